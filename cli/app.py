@@ -7,11 +7,14 @@ import typer
 from . import (
     authoring,
     calibrating,
+    controlling,
     detecting,
     modelling,
     monitoring,
+    optimizing,
     reading,
     reconciling,
+    self_optimizing,
     simulating,
 )
 from .terminal import handling_errors
@@ -43,6 +46,9 @@ for command in (
     modelling.validate,
     modelling.equations,
     modelling.twin,
+    *controlling.COMMANDS,
+    *optimizing.COMMANDS,
+    *self_optimizing.COMMANDS,
 ):
     app.command()(command)
 

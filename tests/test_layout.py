@@ -13,8 +13,9 @@ MAY_IMPORT = {
     "scenarios": {"common", "simulator", "historian"},
     "analysis": {"common", "historian"},
     "hybrid": {"common", "simulator", "historian", "scenarios", "analysis"},
-    "cli": {"common", "simulator", "historian", "scenarios", "analysis", "hybrid"},
+    "optimization": {"common", "simulator", "historian", "scenarios", "analysis", "hybrid"},
 }
+MAY_IMPORT["cli"] = set(MAY_IMPORT)
 SOURCES = {
     path.relative_to(ROOT): path.read_text(encoding="utf-8")
     for package in MAY_IMPORT

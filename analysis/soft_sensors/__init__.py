@@ -1,0 +1,1 @@
+"""Estimators of a lab tag from process tags."""

@@ -1,0 +1,3 @@
+"""The command that puts controllers through a scenario."""
+
+COMMANDS = []

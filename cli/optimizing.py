@@ -1,0 +1,3 @@
+"""The command that finds the economic optimum."""
+
+COMMANDS = []

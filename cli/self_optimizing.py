@@ -1,0 +1,3 @@
+"""The command that searches for a variable to hold constant."""
+
+COMMANDS = []

@@ -1,0 +1,3 @@
+"""The commands that fit, score and apply soft sensors."""
+
+COMMANDS = []

@@ -1,0 +1,1 @@
+"""Controllers and optimisers, and the closed loop in which they are scored."""

@@ -1,0 +1,94 @@
+"""What a controller is given and gives back, and how a section of a control file makes some."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+import pandas as pd
+
+from ..common.documents import Document
+from ..scenarios import Readings, Scenario
+from ..scenarios.simulation import Progress
+from ..simulator import Plant
+from .goals import Goals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Move:
+    """The inputs to set now. The others keep their values.
+
+    `failure` says why a solve failed, if `inputs` is only a safe move in its place. `notes` go into
+    the run's log. `solve_time` is in s; without it, the time of the whole call is logged.
+    """
+
+    inputs: Mapping[str, float | str] = field(default_factory=dict)
+    failure: str = ""
+    notes: Mapping[str, float | str] = field(default_factory=dict)
+    solve_time: float | None = None
+
+
+class Controller(Protocol):
+    """Called once a period. If it has a method `reset`, that is called before each run."""
+
+    def __call__(self, readings: Readings, /) -> Move | Mapping[str, float | str] | None: ...
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A control file without its sections. `period` is in s.
+
+    The scenarios are there for their instruments, sampling and start. Their events are what the
+    controllers are tested on, so only a `Design.review` may look at those.
+    """
+
+    plant: Plant
+    scenarios: Mapping[str, Scenario]
+    period: float
+    goals: Goals
+    seed: int
+    document: Document
+
+
+@dataclass(frozen=True)
+class Run:
+    """One controller through one scenario. Every table has the index `time`.
+
+    `labels` has the true inputs that no tag shows, and `steady`. `log` has a row for each call:
+    `failure`, `solve_time`, the inputs that were set, and the notes.
+    """
+
+    scenario: str
+    controller: str
+    truth: pd.DataFrame
+    historian: pd.DataFrame
+    labels: pd.DataFrame
+    log: pd.DataFrame
+    stop: str = ""
+    """Why the plant tripped or its solver failed, if so."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A part of the report. Its table is also written as `<name>.csv`, and `verdict` leads."""
+
+    name: str
+    title: str
+    text: str
+    table: pd.DataFrame | None = None
+    figure: "Callable[[], Figure] | None" = None
+    verdict: str = ""
+
+
+class Design(Protocol):
+    """A checked section of a control file. Making one is quick, and complains to the document."""
+
+    def controllers(self, progress: Progress) -> Mapping[str, Controller]:
+        """Train or search, and give the controllers by name."""
+        ...
+
+    def review(self, runs: Sequence[Run], progress: Progress) -> Sequence[Finding]:
+        """What there is to say beyond the common scores, given every controller's runs."""
+        ...

@@ -1,0 +1,1 @@
+"""Hybrid nonlinear model predictive control of a column."""

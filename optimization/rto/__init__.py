@@ -1,0 +1,1 @@
+"""Steady-state economic optimisation, alone and in real time."""

@@ -1,0 +1,1 @@
+"""The search for a combination of measurements to hold constant."""
