@@ -193,3 +193,32 @@ class Document:
     def raise_problems(self) -> None:
         if self._problems:
             raise InputError(*self.problems)
+
+
+class Layers:
+    """A file, and those that it is `based_on`. Each key comes whole from the first that has it."""
+
+    def __init__(
+        self, document: Document, schema: type[Schema], version: int, kind: str, library: Path
+    ) -> None:
+        self.files: list[tuple[Document, Any]] = [(document, document.parse(schema, version))]
+        while (base := self.files[-1][1].based_on) is not None:
+            above, found = self.files[-1][0], len(self.files)
+            with above.checking("based_on"):
+                path = locate(kind, base, library, above.folder)
+                if path.resolve() in (Path(each.label).resolve() for each, _ in self.files):
+                    raise InputError(f"{shown(base)} is based on itself")
+                below = Document.read(path)
+                self.files.append((below, below.parse(schema, version)))
+            if len(self.files) == found:
+                raise InputError(*self.problems)
+
+    def find(self, *keys: str) -> tuple[Document, Any]:
+        """The first document with any of these keys, and its value for the first key."""
+        having = (each for each in self.files if any(key in each[0].data for key in keys))
+        document, file = next(having, self.files[0])
+        return document, getattr(file, keys[0])
+
+    @property
+    def problems(self) -> list[str]:
+        return [problem for document, _ in self.files for problem in document.problems]

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from ..analysis.detection import Detector, detector_named
 from ..analysis.points import Summary
-from ..common.documents import Amount, Document, Patterns, Schema
-from ..common.errors import InputError, shown
+from ..common.documents import Amount, Document, Layers, Patterns, Schema
+from ..common.errors import InputError
 from ..common.files import PathLike, locate
 from ..historian.table import matching
 from ..scenarios import Scenario
@@ -102,7 +102,7 @@ def read_study(
     name, document = Document.open("study", source, LIBRARY)
     if "duration" in document.data and "scenario" not in document.data:
         raise InputError(f"{document.label}: this is a scenario; a study names it as `scenario`")
-    layers = _Layers(document)
+    layers = Layers(document, _StudyFile, VERSION, "study", LIBRARY)
     data, plant = _read_source(layers, seed)
     detector, tested, summary = _read_detection(*layers.find("detection"), plant)
     surrogates, swapped = _read_surrogates(*layers.find("surrogates"), plant)
@@ -126,36 +126,7 @@ def read_study(
     )
 
 
-class _Layers:
-    """A study, and those that it is based on. Each key comes whole from the first that has it."""
-
-    def __init__(self, document: Document) -> None:
-        self.files = [(document, document.parse(_StudyFile, VERSION))]
-        while (base := self.files[-1][1].based_on) is not None:
-            above, found = self.files[-1][0], len(self.files)
-            with above.checking("based_on"):
-                path = locate("study", base, LIBRARY, above.folder)
-                if path.resolve() in (Path(each.label).resolve() for each, _ in self.files):
-                    raise InputError(f"{shown(base)} is based on itself")
-                below = Document.read(path)
-                self.files.append((below, below.parse(_StudyFile, VERSION)))
-            if len(self.files) == found:
-                raise InputError(*self.problems)
-
-    def find(self, *keys: str) -> tuple[Document, Any]:
-        """The first document with any of these keys, and its value for the first key."""
-        having = (each for each in self.files if any(key in each[0].data for key in keys))
-        document, file = next(having, self.files[0])
-        return document, getattr(file, keys[0])
-
-    @property
-    def problems(self) -> list[str]:
-        return [problem for document, _ in self.files for problem in document.problems]
-
-
-def _read_source(
-    layers: _Layers, seed: int | None
-) -> tuple[Scenario | Export | None, Plant | None]:
+def _read_source(layers: Layers, seed: int | None) -> tuple[Scenario | Export | None, Plant | None]:
     document, name = layers.find("scenario", "historian")
     entry = layers.find("historian", "scenario")[1]
     if not (document.is_whole("scenario") and document.is_whole("historian")):

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import joblib
 
 from ..common.errors import InputError, SolverError
+from ..common.extras import import_extra
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -56,10 +57,7 @@ def on_cluster(
     work: Callable[[Item], Result], items: Iterable[Item], address: str
 ) -> Iterator[Result]:
     """Give the results as they finish. The scheduler hands a lost worker's runs to another."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs the extra: pip install ".[dask]"') from None
+    distributed = import_extra("distributed", "dask", "--scheduler")
     try:
         client: Any = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
