@@ -1,7 +1,9 @@
 """Scenarios: what happens to a plant and how it is measured, turned into a historian."""
 
 from .fault_data import FaultBenchmark, fault_benchmark
+from .live import LiveRun
 from .previews import Preview, preview
+from .readings import Readings
 from .remeasuring import measure
 from .results import Simulation, load_simulation
 from .scenario import Scenario, load_scenario
@@ -9,7 +11,9 @@ from .simulation import simulate
 
 __all__ = [
     "FaultBenchmark",
+    "LiveRun",
     "Preview",
+    "Readings",
     "Scenario",
     "Simulation",
     "fault_benchmark",

@@ -24,6 +24,11 @@ def part_format(format: str) -> str:
     return "parquet" if format == "xlsx" else format
 
 
+def sensor_faults(tags: Iterable[str]) -> list[str]:
+    """The inputs that would act on these tags' transmitters, if loops read them."""
+    return [name + fault for name in tags for fault in (_BIAS, _FROZEN)]
+
+
 @dataclass(frozen=True)
 class Recorder:
     tags: Mapping[str, Tag]
@@ -43,7 +48,7 @@ class Recorder:
         self, run: int, blocks: Iterable[tuple[pd.DataFrame, pd.DataFrame]], folder: Path
     ) -> int:
         """Take blocks of the truth, each with its labels, and give the number of samples."""
-        faults = [name + fault for name in self.tags for fault in (_BIAS, _FROZEN)]
+        faults = sensor_faults(self.tags)
         with ExitStack() as stack:
             truth_file, label_file = (
                 stack.enter_context(self._writer(folder, stem)) for stem in (TRUTH, LABELS)
@@ -61,7 +66,11 @@ class Recorder:
             self._measure(run, stored, folder)
             return stored.length
 
-    def _measure(self, run: int, stored: Spool, folder: Path) -> None:
+    def readings(
+        self, run: int, stored: Spool | Mapping[str, np.ndarray]
+    ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """Each tag's name, readings and quality codes, from its truth and its sensor's faults."""
+
         def sensed(name: str) -> np.ndarray:
             """A transmitter inside a loop shows the historian what it shows the controller."""
             biased = name + _BIAS in stored
@@ -70,14 +79,15 @@ class Recorder:
         def held(name: str) -> np.ndarray | None:
             return stored[name + _FROZEN] > 0 if name + _FROZEN in stored else None
 
+        return self.instruments.measure(self.tags, sensed, self.clock.period, self.seed, run, held)
+
+    def _measure(self, run: int, stored: Spool, folder: Path) -> None:
         with ExitStack() as stack:
             readings, codes = (
                 stack.enter_context(spool(folder, list(self.tags), stored.length, kind))
                 for kind in (float, np.uint8)
             )
-            for name, values, flags in self.instruments.measure(
-                self.tags, sensed, self.clock.period, self.seed, run, held
-            ):
+            for name, values, flags in self.readings(run, stored):
                 readings[name], codes[name] = values, flags
             historian = stack.enter_context(self._writer(folder, HISTORIAN))
             if not self.instruments.flagged:

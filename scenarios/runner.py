@@ -1,14 +1,15 @@
 """One run of a plant through its events."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 import numpy as np
 
 from ..common.errors import SolverError, TripError
-from ..simulator import Plant, State
+from ..simulator import Plant, State, SteadyState
 from ..simulator.integration import Integration
 from .instruments import rounded
 from .runs import Run
@@ -58,9 +59,11 @@ class Runner:
     def __init__(
         self, plant: Plant, run: Run, period: float, end: float, watched: Sequence[str] = ()
     ) -> None:
-        self._plant, self._run, self._watched = plant, run, watched
+        self._plant, self._run, self.watched = plant, run, watched
         self._period, self._end = period, end
         self._first_inputs = run.first_inputs(plant)
+        # What came before a saved state is not known.
+        self._known_from = WINDOW if isinstance(run.start, State) else 0.0
         self.timeline = Timeline(run.events, self._first_inputs)
         self.ending = Ending("finished", end)
         self.end_state: State | None = None
@@ -69,7 +72,7 @@ class Runner:
         """Make the run. There is always a block, which is empty if the run could not start."""
         waiting = [self._block(np.empty(0), np.empty((0, len(self._plant.tags))), [], [])]
         count = 0
-        for block in self._stretches(compiled):
+        for block in chain(self.begin(compiled), self.advance(self._end)):
             if count >= BLOCK:
                 yield Block.joined(waiting)
                 waiting, count = [], 0
@@ -77,20 +80,34 @@ class Runner:
             count += len(block.seconds)
         yield Block.joined(waiting)
 
-    def _stretches(self, compiled: bool) -> Iterator[Block]:
-        integration = self._begin(compiled)
-        if integration is None:
+    def begin(self, compiled: bool = False, moved: Iterable[str] = ()) -> Iterator[Block]:
+        """Give the first sample, unless the run cannot start. `moved` inputs will be `set`."""
+        start = self._run.start
+        if self._run.refusal:
+            self.ending = Ending("bad input", 0.0, self._run.refusal)
             return
-        timeline, first = self.timeline, integration.tags()
-        steadiness = Steadiness(self._plant.tags.values(), first)
-        # What came before a saved state is not known.
-        known_from = WINDOW if isinstance(self._run.start, State) else 0.0
-        yield self._block(np.zeros(1), first[np.newaxis], [not known_from], [0.0])
-        while (now := integration.time) < self._end:
+        try:
+            state = start if isinstance(start, State) else self._plant.steady(start)
+        except (TripError, SolverError) as error:
+            status = "trip" if isinstance(error, TripError) else "solver failure"
+            self.ending = Ending(status, 0.0, str(error))
+            return
+        self._compiled, self._free = compiled, {*self.timeline.curves, *moved}
+        self._integration = self._from(state)
+        first = self._integration.tags()
+        self._steadiness = Steadiness(self._plant.tags.values(), first)
+        yield self._block(np.zeros(1), first[np.newaxis], [not self._known_from], [0.0])
+
+    def advance(self, goal: float) -> Iterator[Block]:
+        """Give the samples up to the time `goal`, or until `ending` tells of a stop."""
+        if self.stopped:
+            return
+        integration, timeline = self._integration, self.timeline
+        while (now := integration.time) < goal:
             timeline.start_due(now)
             check = self._next_check(now)
             reach = round(now + BLOCK * min(self._period, PROBE_EVERY), 6)
-            until = min(timeline.next_change(now), check, reach, self._end)
+            until = min(timeline.next_change(now), check, reach, goal)
             if not self._in_range(now, until):
                 return
             samples = multiples(self._period, now, until)
@@ -99,10 +116,10 @@ class Runner:
             waves = {n: curve.waves_at(now) for n, curve in timeline.curves.items() if curve.waves}
             rows = integration.advance(until, polynomials, times, waves)
             times = times[: len(rows)]
-            movement = steadiness.movement(times, rows)
+            movement = self._steadiness.movement(times, rows)
             # A fast wave can look still when it is probed at a multiple of its period.
             waving = any(each[:, 0].any() for each in waves.values())
-            steady = (movement <= 1) & (times >= known_from) & (not waving)
+            steady = (movement <= 1) & (times >= self._known_from) & (not waving)
             kept = np.isin(times, samples)
             yield self._block(times[kept], rows[kept], steady[kept], movement[kept])
             if stop := integration.stop:
@@ -110,25 +127,39 @@ class Runner:
                 return
             if until == check and steady[-1]:
                 timeline.steady_between(until - WINDOW + 1e-6, until)
-        timeline.start_due(self._end)
-        self.end_state = integration.state()
-        if left := [each for n, each in enumerate(timeline.events) if n not in timeline.started]:
-            self.ending = Ending("finished", self._end, f"event {left[0].entry + 1} never started")
+        if goal == self._end:
+            self._finish()
 
-    def _begin(self, compiled: bool) -> Integration | None:
-        start = self._run.start
-        if self._run.refusal:
-            self.ending = Ending("bad input", 0.0, self._run.refusal)
-            return None
-        try:
-            state = start if isinstance(start, State) else self._plant.steady(start)
-        except (TripError, SolverError) as error:
-            status = "trip" if isinstance(error, TripError) else "solver failure"
-            self.ending = Ending(status, 0.0, str(error))
-            return None
+    @property
+    def stopped(self) -> bool:
+        return self.ending.status != "finished"
+
+    def inputs(self) -> dict[str, float]:
+        """The present value of every input."""
+        return self._integration.inputs()
+
+    def set(self, values: Mapping[str, float]) -> None:
+        """Take these inputs over from the events that have started. The values are in range."""
+        now, curves = self._integration.time, self.timeline.curves
+        for name, value in values.items():
+            if name in curves or value != self._first_inputs[name]:
+                self.timeline.take_over(name, value, now)
+        if not all(self._plant.inputs[name].operating for name in curves.keys() - self._free):
+            self._free |= curves.keys()
+            self._integration = self._from(self._integration.state())
+            self._integration.time = now
+
+    def _from(self, state: SteadyState | State) -> Integration:
         sines = {event.entry: event.input for event in self._run.events if event.move.added.waves}
         waves = {name: [*sines.values()].count(name) for name in sines.values()}
-        return Integration(self._plant, state, self.timeline.curves, waves=waves, compiled=compiled)
+        return Integration(self._plant, state, self._free, waves=waves, compiled=self._compiled)
+
+    def _finish(self) -> None:
+        timeline = self.timeline
+        timeline.start_due(self._end)
+        self.end_state = self._integration.state()
+        if left := [each for n, each in enumerate(timeline.events) if n not in timeline.started]:
+            self.ending = Ending("finished", self._end, f"event {left[0].entry + 1} never started")
 
     def _next_check(self, now: float) -> float:
         """When to see whether the plant is steady, if an event waits for that."""
@@ -156,8 +187,8 @@ class Runner:
         steady: Sequence[bool] | np.ndarray,
         movement: Sequence[float] | np.ndarray,
     ) -> Block:
-        inputs = np.tile([self._first_inputs[name] for name in self._watched], (len(times), 1))
-        for column, name in enumerate(self._watched):
+        inputs = np.tile([self._first_inputs[name] for name in self.watched], (len(times), 1))
+        for column, name in enumerate(self.watched):
             if name in self.timeline.curves and times.any():
                 inputs[:, column] = self.timeline.curves[name].values_before(times)
         return Block(

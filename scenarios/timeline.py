@@ -54,6 +54,11 @@ class Timeline:
             self._start(index, start, end)
             self._release(index + 1, end)
 
+    def take_over(self, name: str, value: float, time: float) -> None:
+        """As a step `to` the value. The curve's past is dropped, so that it does not grow."""
+        self.curves[name] = Curve.of((0, (value,)))
+        self._mend(name, time)
+
     def faults(self, times: np.ndarray, period: float) -> list[str]:
         """For each sample, the faults that have acted since the one before, joined by `;`."""
         acting: dict[str, np.ndarray] = {}
@@ -85,5 +90,8 @@ class Timeline:
         if event.fault:
             self._fault_ends[index] = end if move.returns else math.inf
         elif move.replaced is not None and not move.returns:
-            for mended in (n for n in self._fault_ends if self.events[n].input == event.input):
-                self._fault_ends[mended] = min(self._fault_ends[mended], end)
+            self._mend(event.input, end)
+
+    def _mend(self, name: str, time: float) -> None:
+        for mended in (n for n in self._fault_ends if self.events[n].input == name):
+            self._fault_ends[mended] = min(self._fault_ends[mended], time)

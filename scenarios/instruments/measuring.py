@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...historian.quality import Quality
 from ...simulator.variables import Tag
 from .compression import Compression
@@ -111,6 +112,19 @@ class Instruments:
     def flagged(self) -> bool:
         """Whether flags are to be written. Compression needs them, to tell what was stored."""
         return any(each.quality or each.compression for each in self._by_tag.values())
+
+    def live(self) -> "Instruments":
+        """As they read during the run: before compression, and with no lab result backdated."""
+        by_tag = {}
+        for name, each in self._by_tag.items():
+            if isinstance(each.noise, RangeNoise):
+                raise InputError(
+                    f"{name} has `range` noise, whose size depends on the whole run, so it cannot "
+                    "be read while the run goes on; use `gaussian` noise"
+                )
+            lab = each.lab and replace(each.lab, backdated=False)
+            by_tag[name] = replace(each, lab=lab, compression=None)
+        return replace(self, _by_tag=by_tag)
 
     def measure(
         self,
