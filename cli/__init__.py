@@ -10,6 +10,7 @@ from ..common.files import PathLike
 if TYPE_CHECKING:
     from ..analysis import Monitoring
     from ..hybrid import Comparison, StudyResult
+    from ..optimization import ControlResult
 
 __all__ = ["main", "write_report"]
 
@@ -22,13 +23,19 @@ def main() -> None:
 
 
 def write_report(
-    result: "StudyResult | Comparison | Monitoring", path: PathLike, *, force: bool = False
+    result: "StudyResult | Comparison | Monitoring | ControlResult",
+    path: PathLike,
+    *,
+    force: bool = False,
 ) -> None:
-    """Write what `run_study`, `run_twin` or a monitor gave as one offline HTML file."""
+    """Write what `run_study`, `run_twin`, `run_control` or a monitor gave as an HTML file."""
     from ..analysis import Monitoring
-    from . import monitoring_report, reports
+    from ..optimization import ControlResult
+    from . import control_report, monitoring_report, reports
 
     if isinstance(result, Monitoring):
         monitoring_report.write(result, path, force)
+    elif isinstance(result, ControlResult):
+        control_report.write(result, path, force)
     else:
         reports.write(result, path, force)

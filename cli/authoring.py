@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 _MOST_ROWS = 60
+_SUFFIXES = {"studies": "_study", "control": "_control"}
+_CONTROL_LIBRARY = Path(__file__).parents[1] / "optimization" / "library"
+"""By its path, since importing that package is slow."""
 
 
 def check(
     scenario: Annotated[
-        str, Argument(metavar="SCENARIO", help="A scenario or a study, by file or bundled name.")
+        str,
+        Argument(metavar="SCENARIO", help="A scenario, a study or a control file, or its name."),
     ],
     run: Annotated[int, Option(min=1, help="The run of a campaign to preview.")] = 1,
     seed: Seed = None,
@@ -38,6 +42,9 @@ def check(
     from ..scenarios.scenario import LIBRARY
 
     source: str | Scenario = scenario
+    if _is_control_file(scenario):
+        _check_control(scenario, seed, as_json, previewing=bool(plot or parameters or run > 1))
+        return
     keys = Document.open("scenario", scenario, LIBRARY)[1].data.keys()
     if "duration" not in keys and keys & {"scenario", "historian", "based_on", "validation"}:
         from ..hybrid.exports import Export
@@ -83,12 +90,43 @@ def check(
         print(f"and {len(schedule.events) - _MOST_ROWS:,} more events; --json gives them all")
 
 
+def _is_control_file(source: str) -> bool:
+    """A bundled scenario goes before a bundled control file of the same name."""
+    from ..common.documents import Document
+    from ..scenarios.scenario import LIBRARY
+
+    library = LIBRARY
+    if source in bundled(_CONTROL_LIBRARY).keys() - bundled(LIBRARY).keys():
+        library = _CONTROL_LIBRARY
+    keys = Document.open("scenario", source, library)[1].data.keys()
+    return "duration" not in keys and bool(keys & {"scenarios", "period"})
+
+
+def _check_control(source: str, seed: int | None, as_json: bool, previewing: bool) -> None:
+    from ..common.quantities import clock
+    from ..optimization.control_file import read_control
+
+    if previewing:
+        raise InputError("--plot, --run and --set are for a scenario, and this is a control file")
+    file = read_control(source, seed)
+    problem = file.problem
+    if as_json:
+        print(json.dumps({"scenarios": [*problem.scenarios], "sections": [*file.designs]}))
+        return
+    print(
+        f"{source} is valid: plant {problem.plant.name}, controlled every {clock(problem.period)}"
+    )
+    for name, scenario in problem.scenarios.items():
+        print(f"Scenario {name}: {clock(scenario.duration)}, seed {scenario.seed}")
+    print(f"Sections: {', '.join(file.designs) or 'none; add your own with --controller'}")
+
+
 def examples(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to copy.")] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to copy it into.")] = Path(),
     force: Force = False,
 ) -> None:
-    """List the bundled scenarios, studies, instruments, flowsheets and designs, or copy one out."""
+    """List the bundled scenarios, studies, control files and other YAML, or copy one out."""
     from ..common.documents import Document
 
     files = _bundled_files()
@@ -107,7 +145,7 @@ def examples(
         raise InputError(unknown("example", name, [*sorted(short), *files]))
     # A study and its scenario may share a name, and then both are copied.
     targets = {
-        f"{files[each].stem}{'_study' * each.startswith('studies/')}.yaml": files[each]
+        f"{files[each].stem}{_SUFFIXES.get(each.partition('/')[0], '')}.yaml": files[each]
         for each in found
     }
     folder = output_folder(out, tuple(targets), force)
@@ -137,6 +175,7 @@ def _bundled_files() -> dict[str, Path]:
     libraries = {
         "scenarios": scenario.LIBRARY,
         "studies": study_file.LIBRARY,
+        "control": _CONTROL_LIBRARY,
         "instruments": instruments.LIBRARY,
         "flowsheets": flowsheet.LIBRARY,
         "designs": Path(plants.__file__).parent,

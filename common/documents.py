@@ -121,6 +121,15 @@ class Document:
         """The same data, with no faults found yet."""
         return Document(Tree(self.data, self._lines), self.label, self.folder)
 
+    def part(self, *location: str) -> "Document":
+        """A document that is written in place in this one, and keeps its lines."""
+        data, depth = self.data, len(location)
+        for key in location:
+            data = data[key]
+        lines = {at[depth:]: line for at, line in self._lines.items() if at[:depth] == location}
+        label = self.label if lines else f"{self.label}: {'.'.join(location)}"
+        return Document(Tree(data, lines), label, self.folder)
+
     def parse(self, schema: type[SchemaT], newest_version: int) -> SchemaT:
         """Check the data's shape. Ask `is_sound` before using a field of the result."""
         version = self.data.get("version")

@@ -81,7 +81,7 @@ def load_scenario(
 
 
 def read_scenario(
-    source: ScenarioLike,
+    source: ScenarioLike | Document,
     beside: Path | None = None,
     design: Design | None = None,
     *,
@@ -90,7 +90,9 @@ def read_scenario(
 ) -> Scenario:
     """`design` is used if the scenario names none. A relative path starts from `beside`."""
     overrides = dict(parameters or {})
-    if not isinstance(source, Scenario):
+    if isinstance(source, Document):
+        name, document = "scenario", source
+    elif not isinstance(source, Scenario):
         name, document = Document.open("scenario", source, LIBRARY, beside)
     elif seed is None and not overrides:
         return source

@@ -1,0 +1,175 @@
+"""Every controller through every scenario of a control file, beside the plant's own loops."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..common.errors import InputError, PlanttwinError, shown, unknown
+from ..common.files import PathLike, check_folder, output_folder
+from ..historian.writing import write_table
+from ..scenarios.layout import HISTORIAN, LABELS, TRUTH
+from ..scenarios.simulation import Progress
+from .closed_loop import LOOPS, run_loop
+from .control_file import ControlFile, ControlLike, check_name, read_control
+from .controller import Controller, Design, Finding, Run
+from .scores import score, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCORES, RUNS = "scores.csv", "runs"
+FILES = (SCORES, RUNS)
+_TABLES = {HISTORIAN: "historian", TRUTH: "truth", LABELS: "labels", "log": "log"}
+
+
+@dataclass(frozen=True, repr=False)
+class ControlResult:
+    """What `run_control` gives. `scores` and `runs` are by scenario and controller."""
+
+    scores: pd.DataFrame
+    runs: Mapping[tuple[str, str], Run]
+    findings: Sequence[Finding]
+    _file: ControlFile = field(compare=False)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The scores, with the scenario and the controller as columns."""
+        return self.scores.reset_index()
+
+    def plot(self, scenario: str | None = None) -> "Figure":
+        """All controllers' true trends through one scenario, by default the first."""
+        from .figures import trends
+
+        problem = self._file.problem
+        name = next(iter(problem.scenarios)) if scenario is None else scenario
+        if name not in problem.scenarios:
+            raise InputError(unknown("scenario", name, problem.scenarios))
+        return trends([run for run in self.runs.values() if run.scenario == name], problem)
+
+    def __repr__(self) -> str:
+        lines = [f"{name}: {text}" for name, texts in self._verdicts().items() for text in texts]
+        return "\n".join([*lines, *(each.verdict for each in self.findings if each.verdict)])
+
+    def _verdicts(self) -> dict[str, list[str]]:
+        currency = self._file.problem.goals.currency
+        return {
+            str(name): list(verdict(rows.droplevel("scenario"), currency))
+            for name, rows in self.scores.groupby("scenario", sort=False)
+        }
+
+
+def run_control(
+    source: ControlLike,
+    out: PathLike | None = None,
+    *,
+    controllers: Mapping[str, Controller] | None = None,
+    only: str | Iterable[str] | None = None,
+    seed: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> ControlResult:
+    """Run a control file: a path, a bundled name, or a dict. Its tables go into the folder `out`.
+
+    `controllers` are your own, by name. `only` names the controllers or the sections to run; the
+    plant's own loops always run. `seed` overrides the file's and the scenarios'.
+
+    If the plant trips or its solver fails, the other runs go on and all is written. Then a
+    TripError or a SolverError is raised, with the ControlResult as its `partial`.
+    """
+    file = read_control(source, seed)
+    wanted = None if only is None else {only} if isinstance(only, str) else set(only)
+    own = _checked(controllers or {})
+    if out is not None:
+        check_folder(out, FILES, force)
+    report = progress or (lambda *_: None)
+    chosen, designs = _choose(file, own, wanted, report)
+    done = {
+        (scenario.name, name): run_loop(scenario, name, controller, file.problem.period, report)
+        for scenario in file.problem.scenarios.values()
+        for name, controller in chosen.items()
+    }
+    runs = {key: run for key, (run, _) in done.items()}
+    findings = [each for design in designs for each in design.review([*runs.values()], report)]
+    result = ControlResult(score([*runs.values()], file.problem), runs, findings, file)
+    if out is not None:
+        _write(result, output_folder(out, FILES, force), force)
+    _raise_if_stopped({key: stop for key, (_, stop) in done.items() if stop}, result)
+    return result
+
+
+def _checked(controllers: Mapping[str, Controller]) -> dict[str, Controller | None]:
+    if not isinstance(controllers, Mapping):
+        raise InputError(f"controllers: expected a dict of them by name, not {shown(controllers)}")
+    checked: dict[str, Controller | None] = {LOOPS: None}
+    for name, controller in controllers.items():
+        check_name(name, checked)
+        if not callable(controller) or isinstance(controller, type):
+            raise InputError(
+                f"controller {shown(name)}: expected a function, or an instance that can be "
+                f"called, but found {shown(controller)}"
+            )
+        checked[name] = controller
+    return checked
+
+
+def _choose(
+    file: ControlFile,
+    own: Mapping[str, Controller | None],
+    wanted: set[str] | None,
+    progress: Progress,
+) -> tuple[dict[str, Controller | None], list[Design]]:
+    """The controllers to run, and the designs that gave some. None is trained needlessly."""
+    known = [*own, *file.designs]
+    chosen = {n: each for n, each in own.items() if wanted is None or n in {LOOPS, *wanted}}
+    designs = []
+    for section, design in file.designs.items():
+        whole = wanted is None or section in wanted
+        sought = (wanted or set()).difference(known)
+        if whole or sought:
+            made = design.controllers(progress)
+            known += made
+            for name in made:
+                if whole or name in sought:
+                    check_name(name, chosen)
+                    chosen[name] = made[name]
+            if whole or sought & made.keys():
+                designs.append(design)
+    if strays := sorted((wanted or set()).difference(known)):
+        raise InputError(*(f"only: {unknown('controller', name, known)}" for name in strays))
+    return chosen, designs
+
+
+def _write(result: ControlResult, folder: Path, force: bool) -> None:
+    for stem in _TABLES:
+        for stale in (folder / RUNS).glob(f"*/*/{stem}.csv"):
+            stale.unlink()
+            with suppress(OSError):  # Folders that hold anything else stay.
+                stale.parent.rmdir()
+                stale.parent.parent.rmdir()
+    for run in result.runs.values():
+        place = output_folder(folder / RUNS / run.scenario / run.controller, (), force)
+        for stem, table in _TABLES.items():
+            write_table(getattr(run, table), place / f"{stem}.csv")
+    write_table(result.to_pandas(), folder / SCORES)
+    tables = {f"{each.name}.csv": each.table for each in result.findings if each.table is not None}
+    check_folder(folder, tuple(tables), force)
+    for name, table in tables.items():
+        write_table(flat(table), folder / name)
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index as columns, if that has names."""
+    return table.reset_index(drop=not any(table.index.names))
+
+
+def _raise_if_stopped(
+    stops: Mapping[tuple[str, str], PlanttwinError], result: ControlResult
+) -> None:
+    if stops:
+        lines = (f"{name} through {scenario}: {stop}" for (scenario, name), stop in stops.items())
+        error = type(next(iter(stops.values())))("\n".join(lines))
+        error.partial = result
+        raise error
