@@ -17,14 +17,16 @@ from ..common.quantities import duration
 from ..scenarios import LiveRun, Scenario, load_scenario
 from ..scenarios.live import check_live, samples_per_period
 from ..scenarios.scenario import checked_seed, read_scenario
+from . import nmpc
 from .controller import Design, Problem
 from .goals import GoalsEntry, read_goals
+from .nmpc.settings import Settings as NmpcSettings
 
 LIBRARY = Path(__file__).parent / "library"
 VERSION = 1
 ControlLike = PathLike | Mapping[str, Any]
 
-_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {}
+_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {"nmpc": nmpc.design}
 """Each section's `design`, by its key in `_ControlFile`."""
 _NAME = re.compile(r"\w([\w .+=()-]{0,58}[\w)])?")
 
@@ -35,6 +37,7 @@ class _ControlFile(GoalsEntry):
     seed: int = Field(0, ge=0)
     period: Amount
     scenarios: dict[str, Any] = Field(min_length=1)
+    nmpc: NmpcSettings | None = None
 
 
 @dataclass(frozen=True)

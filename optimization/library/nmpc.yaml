@@ -1,0 +1,41 @@
+version: 1
+description: Hybrid NMPC holds both impurities of C1, inside and outside the data it was trained on.
+seed: 1
+period: 3 min
+scenarios:
+  # The C1 feed gains 1.7 points of benzene, and loses them again. No instrument tells the controller.
+  feed_composition:
+    version: 1
+    plant: cumene
+    duration: 4 h
+    sample_every: 30 s
+    events:
+      - {at: 30 min, set: fresh_c3.x.propylene, to: 0.90, for: 105 min}
+    instruments: realistic
+  # The feed rate is measured, but falls far below any of the plant test.
+  feed_drop:
+    version: 1
+    plant: cumene
+    duration: 4 h
+    sample_every: 30 s
+    events:
+      - {at: 30 min, set: fresh_c3.flow, by: -40 %, over: 30 min}
+    instruments: realistic
+track:
+  c1_distillate.x.cumene: {log: true, scale: 0.1}
+  c1_bottoms.x.benzene: {log: true, scale: 0.1}
+limits:
+  # Benzene that leaves in the bottoms ends in the product, which may hold 0.1 % of impurities.
+  c1_bottoms.x.benzene: {high: 0.001}
+nmpc:
+  column: c1
+  reflux_to_feed: {low: 0.17, high: 0.33, move: 0.01}
+  reboiler_duty: {low: 900 kW, high: 2800 kW, move: 20 kW}
+  horizon: 5
+  variants: [simple, hybrid, faded, adaptive]
+  excitation:
+    duration: 48 h
+    events:
+      - {at: 0, set: fresh_c3.flow, drift: {deviation: 4 %, time_scale: 2 h}}
+      - {at: 0, set: fresh_c3.x.propylene, to: 0.925, over: 1 h}
+      - {at: 0, set: fresh_c3.x.propylene, drift: {deviation: 0.015, time_scale: 4 h}}

@@ -1,0 +1,82 @@
+"""The figures of the NMPC's findings."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...common.plotting import BLUE, GREY, ORANGE, grid, label, with_legend
+from ..controller import Run
+
+if TYPE_CHECKING:
+    from .review import HeldOut
+
+_MODELS = {"simple": BLUE, "hybrid": ORANGE}
+_WEIGHTED = {"faded": "#009e73", "adaptive": "#a23db8"}
+_SHOWN_STARTS = 100
+_PPM = 1e6
+
+
+def predictions(held: "HeldOut") -> Figure:
+    """Predictions over whole horizons, end to end, and the error by how far ahead they look."""
+    figure, cells = grid(2, 2, 2.6, width_ratios=[3, 1])
+    errors, steps = held.errors(0), len(held.minutes_ahead)
+    starts = slice(0, _SHOWN_STARTS, steps)
+    hours = held.hours[starts, np.newaxis] + held.minutes_ahead / 60
+    for place, (trend, growth) in enumerate(cells):
+        truth = _PPM * np.exp(held.truth[starts, :, place])
+        trend.plot(hours.ravel(), truth.ravel(), color="black", linewidth=1.8, label="Truth")
+        for name, colour in _MODELS.items():
+            values = _PPM * np.exp(held.predicted[name][starts, :, place])
+            trend.plot(hours.T, values.T, color=colour, linewidth=1.3)[0].set_label(name)
+            growth.plot(held.minutes_ahead, errors[name][:, place], "o-", color=colour, ms=4)
+        label(trend, held.tags[place], "ppm")
+        label(growth, "RMS error", "ln(predicted / true)")
+        growth.set_ylim(bottom=0)
+        growth.margins(x=0.05)
+    cells[-1, 0].set_xlabel("Time in the plant test, h")
+    cells[-1, 1].set_xlabel("Ahead, min")
+    return with_legend(figure, cells[0, 0])
+
+
+def estimates(runs: Sequence[Run], tags: Sequence[str]) -> Figure:
+    """A row for each run."""
+    figure, cells = grid(len(runs), len(tags), 2.2)
+    for run, row in zip(runs, cells, strict=True):
+        for tag, axes in zip(tags, row, strict=True):
+            axes.plot(_hours(run.truth), _PPM * run.truth[tag], color=GREY, lw=2, label="Truth")
+            estimated = _PPM * run.log[f"estimate.{tag}"]
+            axes.plot(_hours(run.log), estimated, color=BLUE, lw=1, label="Soft sensor")
+            label(axes, f"{tag}: {run.controller} through {run.scenario}", "ppm")
+    for axes in cells[-1]:
+        axes.set_xlabel("Time, h")
+    return with_legend(figure, cells[0, 0])
+
+
+def weights(runs: Sequence[Run]) -> Figure:
+    """A panel for each scenario."""
+    names = list(dict.fromkeys(run.scenario for run in runs))
+    figure, cells = grid(len(names), 1, 1.9)
+    for run in runs:
+        axes, hours, colour = (
+            cells[names.index(run.scenario), 0],
+            _hours(run.log),
+            _WEIGHTED[run.controller],
+        )
+        weight = run.log["weight"].to_numpy()
+        axes.plot(
+            hours, weight, "--" if "grown" in run.log else "-", color=colour, label=run.controller
+        )
+        if "grown" in run.log:
+            grown = run.log["grown"].to_numpy() > 0
+            axes.plot(hours[grown], weight[grown], "^", color=colour, label="The domain grows")
+        label(axes, run.scenario, "Weight")
+        axes.set_ylim(-0.05, 1.05)
+    cells[-1, 0].set_xlabel("Time, h")
+    return with_legend(figure, cells[0, 0])
+
+
+def _hours(table: pd.DataFrame) -> Any:
+    return ((table.index - table.index[0]) / pd.Timedelta(hours=1)).to_numpy()

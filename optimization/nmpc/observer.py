@@ -1,0 +1,97 @@
+"""From readings to the simple model's state. Every variant of the controller has the same."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...simulator.calling import attempt
+from .column import FEED, LIGHTS, Collocation, impurities
+
+_SETTLING_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations for the Kalman filter, over one period. All are relative."""
+
+    estimates: tuple[float, float] = (0.03, 0.03)
+    lights: float = 0.002
+    """The wander of the feed's light share."""
+    bias: float = 0.02
+    """The wander of the distillate's bias."""
+    feed: float = 0.002
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The observer's view at the end of a period. Outputs are logarithms of the impurities."""
+
+    states: np.ndarray
+    inputs: np.ndarray
+    """Those of the period just ended, with the feed's light share as now estimated."""
+    bias: np.ndarray
+    estimates: np.ndarray
+    """The soft sensors', or NaN."""
+    surprise: np.ndarray
+    """By how much they differed from what the simple model had predicted a period before."""
+
+    @property
+    def outputs(self) -> np.ndarray:
+        return impurities(self.states) + self.bias
+
+
+@dataclass
+class Observer:
+    """An extended Kalman filter on the stages, the feed's light share and the distillate's bias.
+
+    A pure column is close to an integrator: 1 % of duty changes an impurity tenfold. A model that
+    ran beside the plant with an output bias alone would soon have the wrong profile, and with it
+    the wrong gains. So the error of the bottoms is put down to the unmeasured feed.
+    """
+
+    model: Collocation
+    noise: Noise
+    _mean: np.ndarray = field(init=False)
+    _covariance: np.ndarray | None = field(init=False, default=None)
+
+    def update(self, estimates: np.ndarray, inputs: np.ndarray) -> Belief:
+        """`inputs` are the reflux, duty and feed of the period that ends with these estimates."""
+        if self._covariance is not None:
+            return self._filter(estimates, inputs, self._covariance)
+        column = self.model.column
+        self._mean = np.append(column.profile, [column.design[LIGHTS], 0])
+        self._covariance = np.diag([*np.full(len(column.profile), 0.1), 1e-4, 0.1])
+        # The plant is taken to have been at rest.
+        return [self.update(estimates, inputs) for _ in range(_SETTLING_STEPS)][-1]
+
+    def _filter(self, estimates: np.ndarray, known: np.ndarray, covariance: np.ndarray) -> Belief:
+        mean, size, noise = self._mean.copy(), len(self._mean) - 2, self.noise
+        states, by_state, by_input = attempt(
+            self.model.linearised, mean[:size], np.append(known, mean[size])
+        )
+        transition, shaking = np.eye(size + 2), np.zeros((size + 2, 3))
+        shaking[size, 0], shaking[size + 1, 1] = noise.lights, noise.bias
+        if np.isfinite(states).all():
+            by_input = by_input.reshape(-1, size)
+            mean[:size] = states
+            transition[:size, :size] = by_state.reshape(size, size).T
+            transition[:size, size] = by_input[LIGHTS]
+            shaking[:size, 0] = noise.lights * by_input[LIGHTS]
+            shaking[:size, 2] = noise.feed * known[FEED] * by_input[FEED]
+        covariance = transition @ covariance @ transition.T + shaking @ shaking.T
+
+        predicted = impurities(mean[:size])
+        slopes = np.zeros((2, size + 2))
+        slopes[[0, 1], [0, size - 1]] = (1 - np.exp(predicted)) * [-1, 1]
+        slopes[0, -1] = 1
+        seen = np.isfinite(estimates)
+        surprise = np.where(seen, estimates - predicted - [mean[-1], 0], 0)
+        slopes[~seen] = 0
+        spread = slopes @ covariance @ slopes.T + np.diag(np.square(noise.estimates))
+        gain = np.linalg.solve(spread, slopes @ covariance).T
+        mean += gain @ surprise
+        mean[size] = np.clip(mean[size], 1e-3, 1 - 1e-3)
+        covariance = covariance - gain @ spread @ gain.T
+        self._mean, self._covariance = mean, (covariance + covariance.T) / 2
+        inputs, bias = np.append(known, mean[size]), np.array([mean[-1], 0])
+        return Belief(mean[:size], inputs, bias, estimates, surprise)

@@ -1,0 +1,209 @@
+"""The optimisation that is solved each period: equations 8 to 12 of Elsheikh et al. (2023)."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+
+from ...simulator.calling import attempt
+from ...simulator.variables import Expr
+from ..goals import Goals
+from .column import DEGREE, DUTY, FEED, LIGHTS, Collocation, impurities
+from .narx import Narx
+from .observer import Belief
+from .prediction import given, past_errors, past_signals, signals
+
+PENALTY = 1000.0
+"""For each unit by which the logarithm of an impurity passes a limit in a period."""
+IPOPT = {
+    "ipopt.tol": 1e-6,
+    "ipopt.warm_start_init_point": "yes",
+    "ipopt.mu_init": 1e-5,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+}
+_KEPT = 1e-3
+"""A limit counts as kept within this share."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`limits` has a row of the lowest reflux and duty and one of the highest, `moves` one row."""
+
+    goals: Goals
+    horizon: int
+    limits: np.ndarray
+    moves: np.ndarray
+    most_iterations: int
+    lags: int
+
+    def tracking(self, tags: Sequence[str], outputs: Expr) -> Expr:
+        """The sum of the squared errors in one period, from the logarithms of these tags."""
+        cost = 0
+        for tag, output in zip(tags, casadi.vertsplit(outputs), strict=True):
+            if target := self.goals.track.get(tag):
+                if target.log:
+                    cost += ((output - math.log(target.setpoint)) / target.scale) ** 2
+                else:
+                    cost += ((casadi.exp(output) - target.setpoint) / target.scale) ** 2
+        return cost
+
+    def bounds(self, tags: Sequence[str]) -> list[tuple[int, int, float]]:
+        """For each limit: its output, 1 for a highest or -1 for a lowest value, and its log."""
+        limits = [
+            (n, self.goals.limits[tag]) for n, tag in enumerate(tags) if tag in self.goals.limits
+        ]
+        sides = [(n, *side) for n, each in limits for side in ((1, each.high), (-1, each.low))]
+        return [(n, sign, math.log(value)) for n, sign, value in sides if 0 < value < 1]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a solve starts from. `weights` are the network's, for each period to come."""
+
+    beliefs: Sequence[Belief]
+    feed: float
+    weights: np.ndarray
+
+    @property
+    def resting(self) -> np.ndarray:
+        """The reflux and duty that count as no move: those of now, in ratio to the feed."""
+        inputs = self.beliefs[-1].inputs
+        return inputs[: DUTY + 1] * [1, self.feed / inputs[FEED]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Reflux and duty for each period, or None if the solver failed. `seconds` is CPU time."""
+
+    inputs: np.ndarray | None
+    failure: str
+    seconds: float
+    iterations: int
+
+
+class Planner:
+    """Direct collocation of the simple model, corrected by `network` if there is one.
+
+    Limits on the impurities are soft, with a penalty so high that they give way only when they
+    cannot be kept. The plan is then the one that passes them least.
+    """
+
+    def __init__(self, model: Collocation, network: Narx | None, tuning: Tuning) -> None:
+        self.model, self.network, self.tuning = model, network, tuning
+        tags, size, lags = model.column.tags.impurities, len(model.column.holdups), tuning.lags
+        self._bounds = tuning.bounds(tags)
+        self._sizes = [2, len(self._bounds), size * DEGREE, 2 if network else 0]
+        """A period's unknowns: inputs over `moves`, excesses, collocation points and errors."""
+
+        unknowns = casadi.SX.sym("unknowns", sum(self._sizes), tuning.horizon)
+        shapes = [size, 2, 2, 1, 1, tuning.horizon, 2 * lags + 2, 5 * lags]
+        parameters = casadi.SX.sym("parameters", sum(shapes))
+        states, bias, last, feed, lights, weights, errors, past = _split(parameters, shapes)
+        periods = [casadi.vertsplit(each) for each in casadi.vertsplit(past, 5)]
+        cost, constraints = 0, []
+        for step, column in enumerate(casadi.horzsplit(unknowns)):
+            scaled, excesses, points, error = _split(column, self._sizes)
+            inputs = casadi.vertcat(scaled * casadi.DM(tuning.moves), feed, lights)
+            equations = [model.residuals(points, states, inputs)]
+            states = points[-size:]
+            outputs = impurities(states) + bias
+            if network:
+                periods.append(signals(outputs, inputs))
+                predicted = network.expression(errors, casadi.vertcat(*given(periods, lags)))
+                equations.append(error - predicted)
+                errors = casadi.vertcat(error, errors[:-2])
+                outputs = outputs + weights[step] * error
+            margins = [
+                excesses[place] - sign * (outputs[output] - limit)
+                for place, (output, sign, limit) in enumerate(self._bounds)
+            ]
+            constraints += [*margins, *equations]
+            cost += tuning.tracking(tags, outputs) + casadi.sumsqr(scaled - last)
+            cost += PENALTY * casadi.sum1(casadi.vertcat(0, excesses))
+            last = scaled
+
+        problem = {"x": casadi.vec(unknowns), "p": parameters, "f": cost}
+        options = IPOPT | {"ipopt.max_iter": tuning.most_iterations}
+        self._solver = casadi.nlpsol(
+            "nmpc", "ipopt", problem | {"g": casadi.vertcat(*constraints)}, options
+        )
+        (lowest, highest), soft, rest = (
+            tuning.limits / tuning.moves,
+            self._sizes[1],
+            sum(self._sizes[2:]),
+        )
+        self._ranges = [
+            np.tile(np.concatenate(parts), tuning.horizon)
+            for parts in (
+                (lowest, [0] * soft, [-np.inf] * rest),
+                (highest, [np.inf] * (soft + rest)),
+                ([0] * (soft + rest),),
+                ([np.inf] * soft, [0] * rest),
+            )
+        ]
+        self.reset()
+
+    def reset(self) -> None:
+        self._guess: list[np.ndarray] | None = None
+        """The last solution and its multipliers, a period on."""
+
+    def __call__(self, situation: Situation) -> Plan:
+        """Start from the last plan, and if that fails, once more from the present state."""
+        started, iterations = time.process_time(), 0
+        parameters = self._parameters(situation)
+        status = ""
+        for guess in [self._guess, None] if self._guess else [None]:
+            start, *multipliers = guess or self._at_rest(situation)
+            solution, _, _, *found, _ = attempt(
+                self._solver, start, parameters, *self._ranges, *multipliers
+            )
+            stats = self._solver.stats()
+            status, iterations = stats["return_status"], iterations + stats["iter_count"]
+            if stats["success"] and np.isfinite(solution).all():
+                tables = [each.reshape(self.tuning.horizon, -1) for each in (solution, *found)]
+                self._guess = [np.vstack([each[1:], each[-1]]) for each in tables]
+                inputs = np.clip(tables[0][:, :2] * self.tuning.moves, *self.tuning.limits)
+                failure = self._infeasibility(tables[0][:, 2 : 2 + len(self._bounds)])
+                return Plan(inputs, failure, time.process_time() - started, iterations)
+        self.reset()
+        failure = f"the solver failed: {status.replace('_', ' ').lower()}"
+        return Plan(None, failure, time.process_time() - started, iterations)
+
+    def _parameters(self, situation: Situation) -> np.ndarray:
+        beliefs, lags = situation.beliefs, self.tuning.lags
+        now = beliefs[-1]
+        return np.concatenate(
+            [
+                now.states,
+                now.bias,
+                situation.resting / self.tuning.moves,
+                [situation.feed, now.inputs[LIGHTS]],
+                situation.weights,
+                past_errors(beliefs, lags),
+                *past_signals(beliefs, lags),
+            ]
+        )
+
+    def _at_rest(self, situation: Situation) -> list[np.ndarray]:
+        soft, errors = np.zeros(self._sizes[1]), np.zeros(self._sizes[3])
+        points = np.tile(situation.beliefs[-1].states, DEGREE)
+        period = np.concatenate([situation.resting / self.tuning.moves, soft, points, errors])
+        multipliers = [np.zeros(len(self._ranges[place])) for place in (0, 2)]
+        return [np.tile(period, self.tuning.horizon), *multipliers]
+
+    def _infeasibility(self, excesses: np.ndarray) -> str:
+        tags = self.model.column.tags.impurities
+        passed = [tags[self._bounds[n][0]] for n in np.flatnonzero(excesses.max(axis=0) > _KEPT)]
+        return f"infeasible: no move keeps {' and '.join(passed)} within limits" if passed else ""
+
+
+def _split(column: Expr, sizes: Sequence[int]) -> Any:
+    return casadi.vertsplit(column, np.cumsum([0, *sizes]).tolist())

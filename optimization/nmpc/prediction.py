@@ -1,0 +1,59 @@
+"""What the network sees of the simple model, in training and in the controller alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .column import DUTY, FEED, REFLUX, Collocation, impurities
+from .narx import Windows
+from .observer import Belief
+
+
+def signals(outputs: Any, inputs: Any) -> list[Any]:
+    """Of one period (equation 14). Flows go by the feed, which carries best to other loads."""
+    return [outputs[0], outputs[1], inputs[REFLUX], inputs[DUTY] / inputs[FEED], inputs[FEED]]
+
+
+def given(periods: Sequence[Sequence[Any]], lags: int) -> list[Any]:
+    """The signals of the last period, and their last `lags` changes."""
+    changes = (zip(periods[-1 - lag], periods[-2 - lag], strict=True) for lag in range(lags))
+    return [*periods[-1], *(new - old for pairs in changes for new, old in pairs)]
+
+
+def past_signals(beliefs: Sequence[Belief], lags: int) -> list[list[float]]:
+    """Oldest first. Before the first belief, the plant was at rest."""
+    return [signals(each.outputs, each.inputs) for each in _latest(beliefs, lags)]
+
+
+def past_errors(beliefs: Sequence[Belief], lags: int) -> np.ndarray:
+    """Latest first. The observer has just taken the error up, so it counts from 0 now."""
+    surprises = [each.surprise for each in reversed(_latest(beliefs, lags))]
+    return -np.cumsum([np.zeros(2), *surprises], axis=0).ravel()
+
+
+def windows(
+    model: Collocation, beliefs: Sequence[Belief], starts: Sequence[int], steps: int, lags: int
+) -> tuple[Windows, np.ndarray]:
+    """From each start, the errors of the simple model given the inputs that followed.
+
+    Its predictions come too. Either is NaN where an estimate is missing or the model fails.
+    """
+    pasts, rows, errors, predictions = [], [], [], []
+    for start in starts:
+        known = beliefs[max(start + 1 - lags, 0) : start + 1]
+        now, later = beliefs[start], beliefs[start + 1 : start + 1 + steps]
+        inputs = np.array([[*each.inputs[:-1], now.inputs[-1]] for each in later])
+        path = model.simulate(now.states, inputs)
+        with np.errstate(invalid="ignore"):
+            outputs = impurities(path) + now.bias
+        periods = past_signals(known, lags) + list(map(signals, outputs, inputs))
+        pasts.append(past_errors(known, lags))
+        rows.append([given(periods[: lags + 1 + step], lags) for step in range(steps)])
+        errors.append([each.estimates for each in later] - outputs)
+        predictions.append(outputs)
+    return Windows(np.array(pasts), np.array(rows), np.array(errors)), np.array(predictions)
+
+
+def _latest(beliefs: Sequence[Belief], count: int) -> list[Belief]:
+    return [beliefs[max(place, 0)] for place in range(len(beliefs) - count, len(beliefs))]

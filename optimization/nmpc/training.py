@@ -1,0 +1,89 @@
+"""From the plant test's historian to soft sensors, a network and its domain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...analysis import SoftSensor
+from ...common.errors import InputError
+from ...hybrid.surrogates.method import robust_spread
+from .column import Collocation
+from .estimation import Sensors
+from .narx import Narx, train
+from .observer import Belief, Noise, Observer
+from .prediction import windows
+from .settings import Settings
+from .trust import Trust
+
+TRAINED_SHARE = 0.75
+"""The rest of the plant test, its end, is held out from all fitting."""
+FEWEST_PERIODS = 60
+
+
+@dataclass(frozen=True)
+class Trained:
+    """`beliefs` are the observer's through the plant test, held out from number `cut` on."""
+
+    model: Collocation
+    sensors: Sensors
+    noise: Noise
+    network: Narx
+    trust: Trust
+    beliefs: list[Belief]
+    cut: int
+
+
+def learn(
+    model: Collocation, historian: pd.DataFrame, moves: pd.DataFrame, settings: Settings, seed: int
+) -> Trained:
+    """`moves` has the reflux and the valve's opening in each period of the `historian`."""
+    stride, cut = (len(historian) - 1) // len(moves), round(TRAINED_SHARE * len(moves))
+    sensors = _sensors(model, historian.iloc[: cut * stride + 1], stride, settings, seed)
+    noise = Noise()
+    beliefs = _observed(Observer(model, noise), sensors, historian, moves)
+
+    steps, lags = settings.horizon, settings.network.lags
+    data = windows(model, beliefs, range(lags, cut - steps), steps, lags)[0].complete()
+    if len(data.past) < FEWEST_PERIODS / 3:
+        raise InputError(
+            f"nmpc.excitation: only {len(data.past)} stretches of the plant test have all their "
+            "readings; make it longer, or give it instruments with fewer gaps"
+        )
+    network = train(data, settings.network.hidden, settings.network.iterations, seed)
+    trust = Trust(np.array([each.inputs for each in beliefs[:cut]]))
+    return Trained(model, sensors, noise, network, trust, beliefs, cut)
+
+
+def _sensors(
+    model: Collocation, historian: pd.DataFrame, stride: int, settings: Settings, seed: int
+) -> Sensors:
+    tags, chosen, table = model.column.tags, settings.sensor, historian.iloc[::stride]
+    offered = list(dict.fromkeys(chosen.tags or tags.stages))
+    soft = [
+        SoftSensor(
+            "neural",
+            lags=chosen.lags,
+            lab_lags=0,
+            select=min(chosen.select, len(offered)),
+            log=True,
+            adapt=False,
+            seed=seed,
+        ).fit(table[offered], table[tag].where(table[tag] > 0))
+        for tag in tags.impurities
+    ]
+    # Second differences take out a ramp, and leave six times the variance of white noise.
+    wobble = np.log(historian[tags.feed]).diff().diff().dropna().to_numpy()
+    duty_per_opening = float((historian[tags.duty] / historian[tags.valve]).median())
+    return Sensors(tags, soft, stride, duty_per_opening, robust_spread(wobble) / np.sqrt(6))
+
+
+def _observed(
+    observer: Observer, sensors: Sensors, historian: pd.DataFrame, moves: pd.DataFrame
+) -> list[Belief]:
+    """The observer's belief at the end of each period."""
+    flows = historian[sensors.tags.feed].to_numpy()
+    ends = sensors.stride * np.arange(1, len(moves) + 1)
+    feeds = pd.Series([sensors.feeds(flows[: end + 1])[0] for end in ends]).ffill().bfill()
+    inputs = np.column_stack([moves["reflux"], moves["opening"] * sensors.duty_per_opening, feeds])
+    return list(map(observer.update, sensors.estimates(historian)[1:], inputs))
