@@ -1,5 +1,7 @@
 """Analysis of any plant's data: data in, data out."""
 
+from typing import TYPE_CHECKING, Any
+
 from .detection import Detection, detect
 from .detectors import Auto, Bassetto, CaoRhinehart, Detector, KellyHedengren, Online, Verdict
 from .monitoring import (
@@ -14,6 +16,15 @@ from .monitoring import (
 from .points import read_points
 from .reconciling import Balances, Reconciliation, reconcile
 
+if TYPE_CHECKING:
+    from .soft_sensors import (
+        SoftSensing,
+        SoftSensor,
+        apply_soft_sensor,
+        fit_soft_sensor,
+        load_soft_sensor,
+    )
+
 __all__ = [
     "AlarmScore",
     "Auto",
@@ -27,12 +38,26 @@ __all__ = [
     "Monitoring",
     "Online",
     "Reconciliation",
+    "SoftSensing",
+    "SoftSensor",
     "Verdict",
+    "apply_soft_sensor",
     "detect",
     "fit_monitor",
+    "fit_soft_sensor",
     "load_monitor",
+    "load_soft_sensor",
     "monitor",
     "read_points",
     "reconcile",
     "score_alarms",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Soft sensors stand on scikit-learn, which is slow to load, so they wait until asked for."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import soft_sensors
+
+    return getattr(soft_sensors, name)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..common.files import PathLike
 
 if TYPE_CHECKING:
-    from ..analysis import Monitoring
+    from ..analysis import Monitoring, SoftSensing
     from ..hybrid import Comparison, StudyResult
     from ..optimization import ControlResult
 
@@ -23,18 +23,20 @@ def main() -> None:
 
 
 def write_report(
-    result: "StudyResult | Comparison | Monitoring | ControlResult",
+    result: "StudyResult | Comparison | Monitoring | SoftSensing | ControlResult",
     path: PathLike,
     *,
     force: bool = False,
 ) -> None:
-    """Write what `run_study`, `run_twin`, `run_control` or a monitor gave as an HTML file."""
-    from ..analysis import Monitoring
+    """Write what `run_study`, `run_twin`, `run_control`, a monitor or a sensor gave as HTML."""
+    from ..analysis import Monitoring, SoftSensing
     from ..optimization import ControlResult
-    from . import control_report, monitoring_report, reports
+    from . import control_report, monitoring_report, reports, sensing_report
 
     if isinstance(result, Monitoring):
         monitoring_report.write(result, path, force)
+    elif isinstance(result, SoftSensing):
+        sensing_report.write(result, path, force)
     elif isinstance(result, ControlResult):
         control_report.write(result, path, force)
     else:

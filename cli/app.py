@@ -15,6 +15,7 @@ from . import (
     reading,
     reconciling,
     self_optimizing,
+    sensing,
     simulating,
 )
 from .terminal import handling_errors
@@ -51,6 +52,7 @@ for command in (
     *self_optimizing.COMMANDS,
 ):
     app.command()(command)
+app.add_typer(sensing.softsensor)
 
 
 def _print_version(wanted: bool) -> None:

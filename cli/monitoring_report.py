@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..analysis import Monitoring
-from ..analysis.monitoring.model import counted
+from ..common.errors import counted
 from ..common.files import PathLike, output_folder
 from .pages import write_page
 from .tables import Table

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..common.errors import InputError, shown, unknown
+from ..common.errors import InputError, counted, shown, unknown
 from .options import Force, Json
 from .terminal import print_table
 
@@ -129,7 +129,6 @@ def inspect(
 
 def _print(inspection: "Inspection") -> None:
     from ..historian.importing.findings import span
-    from ..historian.importing.options import counted
 
     facts, index = inspection.to_dict(), inspection.historian.index
     line = f"{counted(facts['rows'], 'row')} of {counted(len(facts['tags']), 'tag')}"

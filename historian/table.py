@@ -48,10 +48,15 @@ def seconds(historian: pd.DataFrame) -> np.ndarray:
     return np.asarray(index, dtype=float) - float(np.asarray(index)[0])
 
 
-def breaks(historian: pd.DataFrame) -> np.ndarray:
-    """Mark the rows that do not follow on from the one before: a new run, or a gap in time."""
+def breaks(historian: pd.DataFrame, longest: float | None = None) -> np.ndarray:
+    """Mark the rows that do not follow on from the one before: a new run, or a gap in time.
+
+    A gap is a step of more than `longest`, which is by default one and a half usual steps.
+    """
     steps = np.diff(seconds(historian))
-    broken = (steps > 1.5 * np.median(steps)) | (steps <= 0) if len(steps) else steps > 0
+    broken = (
+        (steps > (longest or 1.5 * np.median(steps))) | (steps <= 0) if len(steps) else steps > 0
+    )
     if RUN in historian.columns:
         runs = historian[RUN].to_numpy()
         broken |= runs[1:] != runs[:-1]

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...common.plotting import BLUE, GREEN, GREY, ORANGE, RED, grid, label, lifted, with_legend
-from ...historian.table import breaks
+from ..tables import readings
+from ..time_axis import gaps_in, is_axis, label_places, places_of
 from .model import Monitor
-from .observations import batch_rows, readings
+from .observations import batch_rows
 from .results import TOP, Monitoring
 from .scoring import AlarmScore
 
@@ -26,12 +26,10 @@ def control_charts(result: Monitoring) -> Figure:
     outputs, with_scores = monitor.outputs[:5], batches and monitor.components > 1
     figure, cells = grid(2 + len(outputs) + with_scores, 1, 2.2)
     panels, index = cells[:, 0], result.statistics.index
-    places, style = _places(index), {"color": BLUE, "linewidth": 0.6}
+    places, style = places_of(index), {"color": BLUE, "linewidth": 0.6}
     if batches:
         style |= {"marker": "o", "markersize": 3, "linestyle": ""}
-    gaps = np.flatnonzero(breaks(result.statistics))[1:] if _is_axis(index) else np.empty(0, int)
-    if 10 * len(gaps) >= len(index):  # So many are uneven stamps, not gaps.
-        gaps = gaps[:0]
+    gaps = gaps_in(result.statistics)
     for axes in panels[1 : 2 + len(outputs)]:
         axes.sharex(panels[0])
     for axes, (name, limit) in zip(panels, result._limits.items(), strict=False):
@@ -83,7 +81,7 @@ def diagnosis(result: Monitoring, episode: int) -> Figure:
         else:
             margin = max((last - first) // 2, 30)
             rows = slice(max(first - margin, 0), last + margin)
-            places, centre, scale = _places(result._table.index)[rows], centre[0], scale[0]
+            places, centre, scale = places_of(result._table.index)[rows], centre[0], scale[0]
             axes.plot(places, values[rows], color=BLUE, linewidth=0.7)
             _shade(axes, places, [(first - rows.start, last - rows.start)])
             _label_places(axes, result._table.index, False, named=axes is cells[-1, 1])
@@ -135,32 +133,12 @@ def _bars(axes: Any, values: pd.Series, title: str) -> None:
     axes.set_xlabel(title)
 
 
-def _is_axis(index: pd.Index) -> bool:
-    return index.dtype.kind in "mMfiu" and index.is_monotonic_increasing
-
-
-def _places(index: pd.Index) -> np.ndarray:
-    if not _is_axis(index):
-        return np.arange(1, len(index) + 1)
-    if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy()
-    return (
-        index.to_numpy() / np.timedelta64(1, "h") if index.dtype.kind == "m" else index.to_numpy()
-    )
-
-
 def _label_places(axes: Any, index: pd.Index, batches: bool, named: bool = True) -> None:
-    kind = index.dtype.kind if _is_axis(index) else ""
-    if kind == "M":
-        locator = AutoDateLocator()
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    elif kind in ("", "i", "u"):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label_places(axes, index, named)
     if batches:
         axes.margins(x=0.03)
-    if named:
-        name = "Batch" if batches else {"M": "Time", "m": "Time, h"}.get(kind, "Sample")
-        axes.set_xlabel(name if kind else f"{name}, in order")
+    if batches and named:
+        axes.set_xlabel("Batch" if is_axis(index) else "Batch, in order")
 
 
 def _shade(axes: Any, places: np.ndarray, spans: list[tuple[int, int]]) -> None:

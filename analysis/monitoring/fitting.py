@@ -7,14 +7,15 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, unknown
+from ...common.errors import InputError, listed, unknown
 from ...historian.table import RUN, tag_names
 from ..scaling import Scaling, moments
+from ..tables import Source, as_table, readings, sample_period
 from .alarms import check_count
 from .components import by_cross_validation, by_parallel_analysis
 from .limits import empirical, held_out, in_sample, theoretical
 from .model import Monitor
-from .observations import Layout, Source, as_table, batch_rows, listed, readings, sample_period
+from .observations import Layout, batch_rows
 from .projection import TooFewDirections, project
 from .spikes import spikes
 from .storing import Facts

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common.errors import InputError, counted, listed
 from ...common.files import PathLike
 from ..scaling import Scaling
+from ..tables import Source, as_table, changed_units, check_period, readings
 from .alarms import PERSISTENCE, check_count
-from .observations import Layout, Source, as_table, listed, readings, sample_period
+from .observations import Layout
 from .projection import Projection
 from .results import Monitoring
 from .storing import Facts, read_parts, write_parts
@@ -122,18 +123,9 @@ class Monitor:
             )
         if absent:
             notes.append(f"absent, so estimated from the other tags: {listed(absent)}")
-        period = sample_period(table)
-        if self._layout.lags and period and facts.period and abs(period / facts.period - 1) > 0.1:
-            raise InputError(
-                f"the monitor's lags are {facts.period:g} s apart, but these samples are "
-                f"{period:g} s apart; resample the historian"
-            )
-        units = table.attrs.get("units", {})
-        if changed := [
-            f"{tag} ({units[tag]}, not {unit})"
-            for tag, unit in facts.units.items()
-            if units.get(tag) and units[tag] != unit
-        ]:
+        if self._layout.lags:
+            check_period(table, facts.period, "the monitor's lags")
+        if changed := changed_units(table, facts.units):
             notes.append(f"not in the units of the normal data: {listed(changed)}")
         if moved := [
             tag
@@ -158,7 +150,3 @@ class Monitor:
 def load_monitor(path: PathLike) -> Monitor:
     """Read a file that `Monitor.save` wrote."""
     return Monitor(*read_parts(path))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun == 'batch' else 's'}"

@@ -1,48 +1,18 @@
 """From a historian to a model's rows: samples with their past, or whole batches unfolded."""
 
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, shown, unknown
-from ...common.files import PathLike
-from ...historian import read_historian
-from ...historian.table import breaks, seconds
+from ...common.errors import InputError, listed, shown, unknown
+from ...historian.table import breaks
 from ..lagging import lag_name, lagged
+from ..tables import readings
 
-Source = pd.DataFrame | PathLike
 _CELLS_AT_A_TIME = 4_000_000
-
-
-def as_table(source: Source) -> pd.DataFrame:
-    table = read_historian(source) if isinstance(source, str | os.PathLike) else source
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(f"expected a DataFrame or a file's path, but found {type(table).__name__}")
-    table = table.rename(columns=str)
-    if table.empty:
-        raise InputError("the historian holds no readings")
-    if repeated := list(table.columns[table.columns.duplicated()]):
-        raise InputError(f"the column {shown(repeated[0])} is there twice")
-    return table
-
-
-def readings(table: pd.DataFrame, tags: Sequence[str]) -> np.ndarray:
-    """NaN where a reading is missing or infinite, or its tag is absent."""
-    chosen = table.reindex(columns=list(tags))
-    if text := [tag for tag in tags if chosen[tag].dtype.kind not in "fiub"]:
-        raise InputError(*(f"{tag}: expected numbers, with NaN for missing" for tag in text))
-    values = chosen.to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def sample_period(table: pd.DataFrame) -> float | None:
-    """In s, if the rows have times."""
-    timed = table.index.dtype.kind in "mM" and len(table) > 1
-    return float(np.median(np.diff(seconds(table)))) if timed else None
 
 
 def batch_rows(table: pd.DataFrame, column: str) -> dict[object, np.ndarray]:
@@ -143,8 +113,3 @@ class Layout:
         places = np.linspace(0, len(batch) - 1, self.length)
         before, after = batch[np.floor(places).astype(int)], batch[np.ceil(places).astype(int)]
         return before + (after - before) * (places % 1)[:, None]
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

@@ -4,16 +4,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, shown
+from ...common.errors import InputError
 from ...common.files import PathLike, check_folder, output_folder, remove
 from ...historian.table import TIME
 from ...historian.writing import write_table
+from ..tables import Source, as_table, training_rows
 from .fitting import fit_monitor
 from .model import Monitor, load_monitor
-from .observations import Source, as_table, batch_rows
+from .observations import batch_rows
 from .results import Monitoring
 
 _SAVED = "monitor.json"
@@ -74,13 +74,7 @@ def _split(
     table: pd.DataFrame, until: object, batch: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A batch is never cut: it goes where its first row goes."""
-    try:
-        early = _before(table.index, until)
-    except (ValueError, TypeError):
-        raise InputError(
-            f"--train-until: expected a share such as 60%, or a time such as {table.index[0]}, "
-            f"but found {shown(until)}"
-        ) from None
+    early = training_rows(table.index, until)
     if batch is not None:
         for rows in batch_rows(table, batch).values():
             early[rows] = early[rows[0]]
@@ -90,19 +84,6 @@ def _split(
             f"the historian runs from {table.index[0]} to {table.index[-1]}"
         )
     return table.loc[early], table.loc[~early]
-
-
-def _before(index: pd.Index, until: Any) -> np.ndarray:
-    if isinstance(until, str) and until.strip().endswith("%"):
-        return np.arange(len(index)) < len(index) * float(until.strip()[:-1]) / 100
-    if isinstance(index, pd.DatetimeIndex):
-        moment = pd.to_datetime(until, format="ISO8601")
-        return np.array(index < (moment if moment.tz else moment.tz_localize(index.tz)))
-    if isinstance(index, pd.TimedeltaIndex):
-        if str(until).replace(".", "").isdigit():
-            raise ValueError("a time needs its unit")
-        return np.array(index < pd.Timedelta(until))
-    return np.array(index < float(until))
 
 
 def _write(result: Monitoring, folder: Path) -> None:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...common.errors import InputError, shown
 from ...historian.table import RUN
+from ..tables import sample_period
 from .alarms import alarm_state, check_count, run_starts, stretches
-from .observations import sample_period
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

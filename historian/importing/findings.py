@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...common.errors import counted, listed
 from ...common.quantities import clock
 from ..table import RUN, seconds
-from .options import counted, listed, option
+from .options import option
 
 _NINES = [
     sign * (10.0**digits - rest)

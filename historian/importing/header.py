@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from ...common.errors import shown
+from ...common.errors import counted, shown
 from .numbers import is_number, unit_after_number
-from .options import Reading, counted, option
+from .options import Reading, option
 from .sheet import Column
 from .stamps import stamp_kind
 from .units import is_unit, name_and_unit, unbracketed

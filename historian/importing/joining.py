@@ -5,10 +5,11 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from ...common.errors import counted
 from ..table import RUN, TIME
 from .layouts import Part, Tables
 from .misdating import check_dates
-from .options import Reading, counted, option
+from .options import Reading, option
 
 MOST_CELLS = 500_000_000
 _DAY = np.timedelta64(1, "D")

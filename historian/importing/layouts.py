@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...common.errors import shown
+from ...common.errors import counted, listed, shown
 from ..table import RUN, TIME
 from .header import kind_of, name_from_above
-from .options import Reading, counted, listed, option
+from .options import Reading, option
 from .sheet import Column, Sheet, compute, distinct, present, sample
 from .times import Clock
 from .units import name_and_unit

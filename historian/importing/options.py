@@ -2,7 +2,7 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
@@ -178,13 +178,3 @@ class Reading:
     def count(self, tag: str, texts: Mapping[str, int]) -> None:
         if found := {text: int(count) for text, count in texts.items() if count}:
             self.statuses.setdefault(tag, Counter()).update(found)
-
-
-def listed(items: Iterable[object], most: int = 5) -> str:
-    """Name the first few, for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
-
-
-def counted(count: Any, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.errors import shown
+from ...common.errors import counted, listed, shown
 from ...common.files import PathLike
 from ..table import tag_names
 from . import findings
@@ -18,7 +18,7 @@ from .joining import joined, put_in_order
 from .layouts import Tables, long_tables, run_column, series_of, tag_columns, wide_tables
 from .mapping import TagMapping
 from .numbers import settle_decimals
-from .options import Reading, counted, listed
+from .options import Reading
 from .resampling import resample
 from .rows import data_rows, upright
 from .sources import open_sheet

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from ...common.errors import shown
+from ...common.errors import counted, listed, shown
 from .header import COMMENT, kind_of
 from .numbers import read_numbers
-from .options import Reading, counted, listed, option
+from .options import Reading, option
 from .sheet import Column, Sheet, distinct, fitting, present, sample, trimmed
 from .stamps import stamp_kind
 from .units import name_and_unit

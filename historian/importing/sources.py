@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...common.errors import InputError, shown, unknown
+from ...common.errors import InputError, listed, shown, unknown
 from ...common.files import encoding_of, read_bytes
 from .header import HEAD_ROWS, find_body, label_columns, names_row
-from .options import Reading, listed, option
+from .options import Reading, option
 from .sheet import Column, Sheet, trimmed
 from .text import read_delimited
 from .units import name_and_unit

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...common.errors import InputError, shown
+from ...common.errors import InputError, listed, shown
 from .numbers import numbers_in, read_numbers, unit_after_number
-from .options import Reading, listed, option
+from .options import Reading, option
 from .sheet import Column, distinct, present, sample
 from .units import conversion
 from .vocabulary import BLANK_WORDS, GOOD_WORDS, QUALITIES, STATES, folded, is_status

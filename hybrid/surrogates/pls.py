@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from ...analysis.pls import pls_rotations
 from .forms import Sum
 from .formula import Formula
 from .method import Candidates, Method, Options, rms
@@ -57,7 +58,7 @@ def _planes(sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The intercept and the slopes for 0 components and each number more."""
     slopes = [np.zeros(len(sample.names))]
     if not sample.is_flat:
-        rotations = _rotations(sample, most)
+        rotations = pls_rotations(sample.z, sample.standard_y, most)
         scores = sample.z @ rotations
         lengths = np.linalg.norm(scores, axis=0)
         loadings = sample.standard_y @ scores / lengths**2
@@ -71,27 +72,3 @@ def _planes(sample: Sample, most: int) -> tuple[np.ndarray, np.ndarray]:
             found = np.where(found * sample.directions < 0, 0, found)
             slopes.append(found * sample.inverse_scale * sample.y.std())
     return sample.y.mean() - np.array(slopes) @ sample.centre, np.array(slopes)
-
-
-def _rotations(sample: Sample, most: int) -> np.ndarray:
-    """A column for each component, which turns the standardised inputs into its scores.
-
-    For one response NIPALS needs no iteration. It is written out because the inner folds take
-    dozens of fits, and scikit-learn's checks would cost many times the arithmetic.
-    """
-    rest, y = sample.z.copy(), sample.standard_y
-    turn, rotations = np.eye(rest.shape[1]), np.empty((rest.shape[1], 0))
-    for _ in range(min(most, *rest.shape)):
-        weights = y @ rest
-        if (length := np.linalg.norm(weights)) < 1e-13 * len(y):
-            break
-        weights /= length
-        scores = rest @ weights
-        if scores @ scores < 1e-14 * len(y):
-            break
-        loadings = scores @ rest / (scores @ scores)
-        rotations = np.column_stack([rotations, turn @ weights])
-        turn -= np.outer(rotations[:, -1], loadings)
-        rest -= np.outer(scores, loadings)
-        y = y - scores * (scores @ y) / (scores @ scores)
-    return rotations

@@ -1,0 +1,119 @@
+"""A user's arguments, checked and turned into the recipe that a search starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from ...common.documents import Document, Schema
+from ...common.errors import InputError, shown, unknown
+from ...common.yaml_tree import Tree
+from .recipe import FEWEST_LABS, LONGEST, METHODS, Recipe
+
+
+def _method(value: Any) -> str:
+    if value not in ("auto", *METHODS):
+        raise ValueError(unknown("method", value, ("auto", *METHODS)))
+    return value
+
+
+def _window(value: Any) -> Any:
+    if value not in (None, "all") and not (type(value) is int and value >= FEWEST_LABS):
+        raise ValueError(
+            f"expected at least {FEWEST_LABS} lab values, or all, but found {shown(value)}"
+        )
+    return value
+
+
+class Options(Schema):
+    """The arguments of `SoftSensor`."""
+
+    method: Annotated[str, BeforeValidator(_method)]
+    lab_delay: int = Field(ge=0, le=LONGEST)
+    lags: int | None = Field(ge=0, le=LONGEST)
+    lab_lags: int | None = Field(ge=0, le=50)
+    select: int | None = Field(ge=1)
+    log: bool | None
+    adapt: bool
+    refit: bool | None
+    window: Annotated[int | Literal["all"] | None, PlainValidator(_window)]
+    bias_gain: float | None = Field(ge=0, le=1)
+    prior: dict[str, float] | None = Field(min_length=1)
+    bound: float | None = Field(ge=0)
+    self_train: bool | None
+    interval: float | None = Field(gt=0, lt=1)
+    seed: int = Field(ge=0, lt=2**32)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`given` names what a search must leave alone."""
+
+    options: Options
+    regressor: Any
+    given: dict[str, Any]
+
+    def recipe(self, tags: list[str]) -> Recipe:
+        options = self.options
+        usual = {"method": "ridge", "lags": 0, "lab_lags": 0, "log": False, "refit": True}
+        usual |= {"window": None, "bias_gain": 0.0, "bound": 0.5, "self_train": False}
+        recipe = Recipe(
+            tags=tags,
+            lab_delay=options.lab_delay,
+            adapt=options.adapt,
+            prior=options.prior or {},
+            seed=options.seed,
+            **{key: self.given.get(key, value) for key, value in usual.items()},
+        )
+        recipe._regressor = self.regressor
+        return recipe
+
+
+def plan_of(arguments: Mapping[str, Any]) -> Plan:
+    values = {key: _plain(value) for key, value in arguments.items()}
+    regressor = values["method"] if hasattr(values["method"], "fit") else None
+    document = Document(
+        Tree(values | ({"method": "auto"} if regressor is not None else {})), "sensor", Path()
+    )
+    options = document.parse(Options, 1)
+    document.raise_problems()
+    given = {key: value for key, value in options if value is not None}
+    method = "own" if regressor is not None else options.method
+    method = "bounded" if method == "auto" and options.prior else method
+    del given["method"]
+    given |= {} if method == "auto" else {"method": method}
+    given |= {"window": None} if options.window == "all" else {}
+
+    def fix(reason: str, **needs: Any) -> None:
+        if clashes := [key for key, value in needs.items() if given.get(key, value) != value]:
+            raise InputError(*(f"{key}: this cannot be set, since {reason}" for key in clashes))
+        given.update(needs)
+
+    if method != "bounded":
+        if options.prior or options.bound is not None:
+            raise InputError(f"prior and bound are for the method bounded, and not for {method}")
+    elif options.prior:
+        static = {"lags": 0, "lab_lags": 0, "select": None, "self_train": False}
+        fix("a bounded sensor has the prior's terms alone", **static)
+    else:
+        raise InputError("the method bounded needs a prior: a slope for each tag, from a model")
+    if not options.adapt:
+        fix("the sensor does not adapt", lab_lags=0, refit=False, bias_gain=0)
+    if options.self_train:
+        fix("a self-trained sensor adapts by its bias alone", lab_lags=0, refit=False, window=None)
+    if method in ("robust", "bounded"):
+        # As published, these are static. One that is not refitted updates its bias.
+        plain = {"lags": 0, "lab_lags": 0, "select": None, "log": False, "self_train": False}
+        given = plain | ({"bias_gain": 0} if given.get("refit", True) else {}) | given
+    return Plan(options, regressor, given)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and a Series, as a parameter search or a fit gives them, in plain Python."""
+    if isinstance(value, pd.Series | Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,86 @@
+"""A user's historian as the table that a model is fitted to or applied to."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, shown
+from ..common.files import PathLike
+from ..historian import read_historian
+from ..historian.table import seconds
+from .flaws import with_numbers
+
+Source = pd.DataFrame | PathLike
+
+
+def as_table(source: Source) -> pd.DataFrame:
+    table = read_historian(source) if isinstance(source, str | os.PathLike) else source
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"expected a DataFrame or a file's path, but found {type(table).__name__}")
+    table = table.rename(columns=str)
+    if table.empty:
+        raise InputError("the historian holds no readings")
+    if repeated := list(table.columns[table.columns.duplicated()]):
+        raise InputError(f"the column {shown(repeated[0])} is there twice")
+    return with_numbers(table)
+
+
+def readings(table: pd.DataFrame, tags: Sequence[str]) -> np.ndarray:
+    """NaN where a reading is missing or infinite, or its tag is absent."""
+    chosen = table.reindex(columns=list(tags))
+    if text := [tag for tag in tags if chosen[tag].dtype.kind not in "fiub"]:
+        raise InputError(*(f"{tag}: expected numbers, with NaN for missing" for tag in text))
+    values = chosen.to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def sample_period(table: pd.DataFrame) -> float | None:
+    """In s, if the rows have times."""
+    timed = table.index.dtype.kind in "mM" and len(table) > 1
+    return float(np.median(np.diff(seconds(table)))) if timed else None
+
+
+def check_period(table: pd.DataFrame, period: float | None, what: str) -> None:
+    """Refuse a table whose samples are not about `period` s apart, as `what` need them to be."""
+    found = sample_period(table)
+    if found and period and abs(found / period - 1) > 0.1:
+        raise InputError(
+            f"{what} are {period:g} s apart, but these samples are {found:g} s apart; "
+            "resample the historian"
+        )
+
+
+def changed_units(table: pd.DataFrame, expected: Mapping[str, str]) -> list[str]:
+    units = table.attrs.get("units", {})
+    return [
+        f"{tag} ({units[tag]}, not {unit})"
+        for tag, unit in expected.items()
+        if units.get(tag) and units[tag] != unit
+    ]
+
+
+def training_rows(index: pd.Index, until: object) -> np.ndarray:
+    """Mark the rows before `until`, which is a time or a share such as "60 %"."""
+    try:
+        return _before(index, until)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"--train-until: expected a share such as 60%, or a time such as {index[0]}, "
+            f"but found {shown(until)}"
+        ) from None
+
+
+def _before(index: pd.Index, until: Any) -> np.ndarray:
+    if isinstance(until, str) and until.strip().endswith("%"):
+        return np.arange(len(index)) < len(index) * float(until.strip()[:-1]) / 100
+    if isinstance(index, pd.DatetimeIndex):
+        moment = pd.to_datetime(until, format="ISO8601")
+        return np.array(index < (moment if moment.tz else moment.tz_localize(index.tz)))
+    if isinstance(index, pd.TimedeltaIndex):
+        if str(until).replace(".", "").isdigit():
+            raise ValueError("a time needs its unit")
+        return np.array(index < pd.Timedelta(until))
+    return np.array(index < float(until))

@@ -1,0 +1,92 @@
+"""How a soft sensor did, in words, tables and a page."""
+
+from pathlib import Path
+
+from ..analysis.soft_sensors import SoftSensing, figures
+from ..common.errors import counted, listed
+from ..common.files import PathLike, output_folder
+from .pages import write_page
+from .tables import Table, _table
+
+_LISTED = 12
+
+
+def verdict(result: SoftSensing) -> str:
+    scores = result.scores
+    if not (labs := int(scores["labs"].iloc[0])):
+        return (
+            f"Estimated {counted(len(result.predictions), 'sample')}, with no lab value to score."
+        )
+    sensor, held = scores["rmse"]
+    errors = f"its RMSE is {sensor:.3g} against {held:.3g}, on {counted(labs, 'lab value')}"
+    if sensor >= held:
+        return f"The sensor does not beat holding the last lab value: {errors}."
+    return f"The sensor beats holding the last lab value by {100 * (1 - sensor / held):.0f} %: {errors}."
+
+
+def scores_table(result: SoftSensing) -> Table:
+    scores = result.scores.assign(estimate=["Sensor", "Last lab value"])
+    columns = {"estimate": ("Estimate", 0), "rmse": ("RMSE", 3), "mae": ("Mean miss", 3)}
+    columns |= {"bias": ("Bias", 2), "r2": ("R2", 3)}
+    if "log_r2" in scores:
+        columns["log_r2"] = ("R2 of ln", 3)
+    if result.sensor.interval:
+        scores["coverage"] *= 100
+        columns["coverage"] = (f"In {100 * result.sensor.interval:g} % interval, %", 3)
+        columns["width"] = ("Its width", 3)
+    return _table(scores, columns)
+
+
+def _search_table(result: SoftSensing) -> Table | None:
+    trials = getattr(result.sensor, "search_", ())
+    if len(trials) < 3:
+        return None
+    trials = result.sensor.search_
+    trials = trials[(trials.index < _LISTED) | trials["chosen"] | (trials["method"] == "last_lab")]
+    headings = {
+        "method": "Method",
+        "tags": "Tags",
+        "lags": "Lags",
+        "lab_lags": "Lab lags",
+        "log": "Logarithm",
+        "self_train": "Self-trained",
+        "window": "Window",
+        "bound": "Bound",
+        "bias_gain": "Bias gain",
+        "rmse": "RMSE",
+        "chosen": "Chosen",
+    }
+    shown = trials.astype(object).where(trials.notna(), "").replace({"last_lab": "last lab value"})
+    for name in ("log", "self_train", "chosen"):
+        shown[name] = ["yes" if each is True else "" for each in shown[name]]
+    used = [name for name in headings if (shown[name] != "").any()]
+    return _table(shown, {name: (headings[name], 0 if name == "method" else 4) for name in used})
+
+
+def write(result: SoftSensing, path: PathLike, force: bool, source: str = "a historian") -> None:
+    file, sensor = Path(path), result.sensor
+    output_folder(file.parent, (file.name,), force)
+    scores = result.scores
+    content = {
+        "title": f"Soft sensor for {sensor._source.target}",
+        "description": f"On {source}, by {sensor._state.recipe}",
+        "verdict": verdict(result),
+        "bad": scores["rmse"].iloc[0] >= scores["rmse"].iloc[1],
+        "result": result,
+        "recipe": sensor._state.recipe,
+        "scores": scores_table(result) if scores["labs"].iloc[0] else None,
+        "slopes": figures.slopes(result) if len(result.coefficients) > 1 else None,
+        "search": _search_table(result),
+    }
+    write_page("soft_sensor.html", content, file)
+
+
+def show(result: SoftSensing, report: Path, force: bool, source: str) -> None:
+    """Write the report, and print its gist."""
+    write(result, report, force, source)
+    print(f"{result.sensor._state.recipe}\nIt reads {listed(result.sensor.tags_, 10)}.\n")
+    print(verdict(result), end="\n\n")
+    if result.scores["labs"].iloc[0]:
+        scores_table(result).print()
+        print()
+    print(f"Report: {report}")
