@@ -14,14 +14,13 @@ import pandas as pd
 from scipy.optimize import least_squares, minimize
 from scipy.stats import qmc
 
-from ...common.errors import InputError, SolverError, TripError, unknown
+from ...common.errors import InputError, SolverError, unknown
 from ...simulator import Plant, SteadyState
-from ...simulator.sensitivity import sensitivities
 from ...simulator.variables import Input
 from .parameters import Range, Value, limits_of
 from .readings import sizes_of
 from .reduced import ReducedModel
-from .region import Region
+from .region import Region, Responses
 
 _TOLERANCE = 1e-6
 _FURTHER_STARTS = 8
@@ -68,7 +67,7 @@ def find_inputs(
         raise InputError(*(f"{name} has a range, and is fixed too" for name in both))
     nominal = {name: each.nominal for name, each in plant.inputs.items()} | held
     goal = _Goal(plant, wanted, np.clip(region.positions(pd.DataFrame([nominal]))[0], 0, 1))
-    full = _FullPlant(plant, region, held, goal.tags)
+    full = Responses(plant, region, held, goal.tags)
     starts = [goal.home, *qmc.Sobol(len(region), rng=0).random(_FURTHER_STARTS)]
     check = pd.DataFrame({"low": goal.low, "high": goal.high}, pd.Index(goal.tags, name="tag"))
     proposal = None
@@ -197,34 +196,6 @@ def _limits(plant: Plant, tag: str, given: Value | Range) -> tuple[float, float,
     return low, high, next((size for size in sizes if 0 < size < np.inf), 1.0)
 
 
-class _FullPlant:
-    """Remembers each position, and answers NaN where there is no steady state."""
-
-    def __init__(
-        self, plant: Plant, region: Region, held: Mapping[str, float], tags: list[str]
-    ) -> None:
-        self.plant, self.region, self.held, self.tags = plant, region, held, tags
-        self.rows = [list(plant.tags).index(tag) for tag in tags]
-        self.responses: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
-        self.states: dict[bytes, SteadyState] = {}
-        self.failure = ""
-
-    def __call__(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        key, region = position.tobytes(), self.region
-        if key not in self.responses:
-            try:
-                state = self.states[key] = self.plant.steady(
-                    {**self.held, **region.inputs(position)}
-                )
-                slopes = sensitivities(self.plant._model, state, list(region.ranges), self.held)
-                values = np.array([state[tag] for tag in self.tags])
-                self.responses[key] = values, slopes[self.rows] * region.widths
-            except (SolverError, TripError) as error:
-                self.failure = str(error)
-                self.responses[key] = np.full(len(self.tags), np.nan), np.empty(0)
-        return self.responses[key]
-
-
 def _reduced(
     model: ReducedModel, region: Region, nominal: Mapping[str, float], tags: list[str]
 ) -> _Response:
@@ -248,7 +219,7 @@ def _reduced(
     return response
 
 
-def _shortfall(goal: _Goal, full: _FullPlant, position: np.ndarray) -> str:
+def _shortfall(goal: _Goal, full: Responses, position: np.ndarray) -> str:
     values = full(position)[0]
     if not np.isfinite(values).all():
         return f"the plant has no steady state at any start within these ranges: {full.failure}"

@@ -8,7 +8,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ...common.errors import InputError, SolverError, TripError
-from ...simulator import Plant
+from ...simulator import Plant, SteadyState
+from ...simulator.sensitivity import sensitivities
+from ...simulator.steady import solve_steady
 from .parameters import Range, continuous, limits_of
 
 
@@ -50,6 +52,44 @@ class Region:
     def positions(self, table: pd.DataFrame) -> np.ndarray:
         low = np.array([low for low, _ in self.ranges.values()])
         return (table[list(self.ranges)].to_numpy(float) - low) / self.widths
+
+
+class Responses:
+    """From a position to some tags and their slopes, or to NaN where there is no steady state.
+
+    Each position is remembered. Given a `start`, each solve goes on from the one before.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        region: Region,
+        held: Mapping[str, float],
+        tags: list[str],
+        start: SteadyState | None = None,
+    ) -> None:
+        self.plant, self.region, self.held, self.tags = plant, region, held, tags
+        self.rows = [list(plant.tags).index(tag) for tag in tags]
+        self.responses: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+        self.states: dict[bytes, SteadyState] = {}
+        self.failure, self._last = "", start
+
+    def __call__(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        key, region, model = position.tobytes(), self.region, self.plant._model
+        if key not in self.responses:
+            inputs = {**self.held, **region.inputs(position)}
+            try:
+                if self._last is None:
+                    state = self.states[key] = self.plant.steady(inputs)
+                else:
+                    state = self.states[key] = self._last = solve_steady(model, inputs, self._last)
+                slopes = sensitivities(model, state, list(region.ranges), self.held)
+                values = np.array([state[tag] for tag in self.tags])
+                self.responses[key] = values, slopes[self.rows] * region.widths
+            except (SolverError, TripError) as error:
+                self.failure = str(error)
+                self.responses[key] = np.full(len(self.tags), np.nan), np.empty(0)
+        return self.responses[key]
 
 
 def is_sound(positions: np.ndarray, tried: np.ndarray, failed: np.ndarray) -> np.ndarray:
