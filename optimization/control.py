@@ -54,9 +54,10 @@ class ControlResult:
         return "\n".join([*lines, *(each.verdict for each in self.findings if each.verdict)])
 
     def _verdicts(self) -> dict[str, list[str]]:
-        currency = self._file.problem.goals.currency
+        goals = self._file.problem.goals
+        remarks = ["The prices are illustrative."] * goals.illustrative
         return {
-            str(name): list(verdict(rows.droplevel("scenario"), currency))
+            str(name): [*verdict(rows.droplevel("scenario"), goals.currency), *remarks]
             for name, rows in self.scores.groupby("scenario", sort=False)
         }
 

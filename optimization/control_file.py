@@ -17,16 +17,17 @@ from ..common.quantities import duration
 from ..scenarios import LiveRun, Scenario, load_scenario
 from ..scenarios.live import check_live, samples_per_period
 from ..scenarios.scenario import checked_seed, read_scenario
-from . import nmpc
+from . import nmpc, rto
 from .controller import Design, Problem
 from .goals import GoalsEntry, read_goals
 from .nmpc.settings import Settings as NmpcSettings
+from .rto.settings import Settings as RtoSettings
 
 LIBRARY = Path(__file__).parent / "library"
 VERSION = 1
 ControlLike = PathLike | Mapping[str, Any]
 
-_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {"nmpc": nmpc.design}
+_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {"nmpc": nmpc.design, "rto": rto.design}
 """Each section's `design`, by its key in `_ControlFile`."""
 _NAME = re.compile(r"\w([\w .+=()-]{0,58}[\w)])?")
 
@@ -37,7 +38,9 @@ class _ControlFile(GoalsEntry):
     seed: int = Field(0, ge=0)
     period: Amount
     scenarios: dict[str, Any] = Field(min_length=1)
+    economics: str | None = None
     nmpc: NmpcSettings | None = None
+    rto: RtoSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,11 @@ def read_control(source: ControlLike, seed: int | None = None) -> ControlFile:
         raise InputError(*problems, *document.problems)
     plant = next(iter(scenarios.values())).plant
     goals = read_goals(document, file, plant, _start_values(scenarios))
-    if not (file.track or file.limits or file.prices or document.problems):
+    if file.economics is not None:
+        from .rto.economics import with_economics  # Slow to load.
+
+        goals = with_economics(goals, file.economics, plant, document)
+    if not (goals.track or goals.limits or goals.prices or document.problems):
         document.complain((), "there is nothing to score; give `track`, `limits` or `prices`")
     document.raise_problems()
     problem = Problem(plant, scenarios, period, goals, checked_seed(seed, file.seed), document)

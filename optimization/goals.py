@@ -35,6 +35,8 @@ class Goals:
     limits: Mapping[str, Limit] = field(default_factory=dict)
     prices: Mapping[str, float] = field(default_factory=dict)
     currency: str = "$"
+    illustrative: bool = False
+    """Whether the prices are only an example."""
 
     def profit(self, tags: Any) -> Any:
         """Per hour, from anything that gives a number or a column for each priced tag."""

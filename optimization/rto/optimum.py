@@ -1,0 +1,94 @@
+"""The economic optimum of a plant or its twin."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ...common.errors import InputError, SolverError, TripError
+from ...common.files import PathLike
+from ...hybrid import HybridModel
+from ...hybrid.model_file import as_model
+from ...hybrid.patterns.region import Region
+from ...simulator import Plant, SteadyState, load_plant
+from .economic_twin import EconomicTwin
+from .economics import Source, read_economics
+from .search import Search, bounds_of
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The `inputs` to set, free and fixed, and the `state` that they give. Profits are per hour.
+
+    `constraints` has a row for each active one: its `name`, `side`, `limit` and `unit`, and its
+    `shadow_price`, the slope of the profit by the limit. `nominal` has the free inputs at their
+    design values; it is None, like its profit, if that gives no steady state. `nominal_faults` are
+    the limits that it breaks.
+    """
+
+    inputs: Mapping[str, float]
+    profit: float
+    nominal_profit: float | None
+    constraints: pd.DataFrame = field(repr=False)
+    state: SteadyState = field(repr=False)
+    nominal: SteadyState | None = field(repr=False)
+    nominal_faults: tuple[str, ...] = field(repr=False)
+    currency: str = field(repr=False)
+    illustrative: bool = field(repr=False)
+    """Whether the prices are only an example."""
+    _plant: Plant = field(repr=False)
+    _limited: tuple[str, ...] = field(repr=False)
+
+
+def optimize(
+    plant: Plant | str,
+    economics: Source | None = None,
+    *,
+    fixed: Mapping[str, float | str] | None = None,
+    model: HybridModel | PathLike | None = None,
+) -> Optimum:
+    """Find the most profitable steady state that keeps the limits, and that the loops can hold.
+
+    `economics` is a file, a bundled name or a dict; by default, the plant's bundled one. `fixed`
+    sets inputs, such as disturbances, and a free input that it names is no longer free. With a
+    `model`, its twin is optimised, inside its validity domain. The search is local. Raises
+    SolverError, with the limits at fault, if it finds no optimum.
+    """
+    hybrid = None if model is None else as_model(model)
+    if isinstance(plant, str):
+        plant = hybrid._full_plant() if hybrid and hybrid.plant == plant else load_plant(plant)
+    held = plant._targets(fixed or {})
+    chosen = read_economics(plant.name if economics is None else economics, plant)
+    ranges = {name: span for name, span in chosen.region.ranges.items() if name not in held}
+    if not ranges:
+        raise InputError("every free input is set, so there is nothing to optimise")
+    goals, region = chosen.goals, Region(ranges)
+    if hybrid is not None:
+        twin = EconomicTwin(hybrid, plant, goals, region)
+        twin.require([], list(held))
+        twin.check_inside(held)
+        plant, goals, region = twin.plant, twin.goals, twin.region
+    nominal = None
+    with suppress(SolverError, TripError):
+        nominal = plant.steady(held)
+    found, constraints = Search(plant, goals, region, held, nominal or plant.steady()).run()
+    inputs = {name: found.inputs[name] for name in [*region.ranges, *held]}
+    faults = [
+        each.fault(nominal[each.tag])
+        for each in bounds_of(plant, goals.limits)
+        if nominal and each.margin(nominal[each.tag]) < 0
+    ]
+    return Optimum(
+        inputs,
+        goals.profit(found),
+        goals.profit(nominal) if nominal else None,
+        constraints,
+        found,
+        nominal,
+        tuple(faults),
+        goals.currency,
+        goals.illustrative,
+        plant,
+        tuple(goals.limits),
+    )
