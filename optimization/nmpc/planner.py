@@ -9,7 +9,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ...simulator.calling import attempt
+from ...simulator.guards import interruptible, muffled
 from ...simulator.variables import Expr
 from ..goals import Goals
 from .column import DEGREE, DUTY, FEED, LIGHTS, Collocation, impurities
@@ -135,43 +135,40 @@ class Planner:
         self._solver = casadi.nlpsol(
             "nmpc", "ipopt", problem | {"g": casadi.vertcat(*constraints)}, options
         )
-        (lowest, highest), soft, rest = (
-            tuning.limits / tuning.moves,
-            self._sizes[1],
-            sum(self._sizes[2:]),
-        )
-        self._ranges = [
-            np.tile(np.concatenate(parts), tuning.horizon)
-            for parts in (
-                (lowest, [0] * soft, [-np.inf] * rest),
-                (highest, [np.inf] * (soft + rest)),
-                ([0] * (soft + rest),),
-                ([np.inf] * soft, [0] * rest),
-            )
-        ]
+        lowest, highest = tuning.limits / tuning.moves
+        soft, rest = self._sizes[1], sum(self._sizes[2:])
+        ranges = {
+            "lbx": [*lowest, *[0] * soft, *[-np.inf] * rest],
+            "ubx": [*highest, *[np.inf] * (soft + rest)],
+            "lbg": [0] * (soft + rest),
+            "ubg": [np.inf] * soft + [0] * rest,
+        }
+        self._ranges = {name: casadi.DM(each * tuning.horizon) for name, each in ranges.items()}
         self.reset()
 
     def reset(self) -> None:
-        self._guess: list[np.ndarray] | None = None
+        self._guess: dict[str, np.ndarray] = {}
         """The last solution and its multipliers, a period on."""
 
     def __call__(self, situation: Situation) -> Plan:
         """Start from the last plan, and if that fails, once more from the present state."""
-        started, iterations = time.process_time(), 0
+        started, iterations, status = time.process_time(), 0, ""
         parameters = self._parameters(situation)
-        status = ""
-        for guess in [self._guess, None] if self._guess else [None]:
-            start, *multipliers = guess or self._at_rest(situation)
-            solution, _, _, *found, _ = attempt(
-                self._solver, start, parameters, *self._ranges, *multipliers
-            )
+        for guess in filter(None, [self._guess, self._at_rest(situation)]):
+            with interruptible(), muffled():
+                found: Any = self._solver(p=parameters, **guess, **self._ranges)
             stats = self._solver.stats()
             status, iterations = stats["return_status"], iterations + stats["iter_count"]
-            if stats["success"] and np.isfinite(solution).all():
-                tables = [each.reshape(self.tuning.horizon, -1) for each in (solution, *found)]
-                self._guess = [np.vstack([each[1:], each[-1]]) for each in tables]
-                inputs = np.clip(tables[0][:, :2] * self.tuning.moves, *self.tuning.limits)
-                failure = self._infeasibility(tables[0][:, 2 : 2 + len(self._bounds)])
+            if stats["success"]:
+                tables = {
+                    name: found[name].full().reshape(self.tuning.horizon, -1)
+                    for name in ("x", "lam_x", "lam_g")
+                }
+                self._guess = {
+                    f"{name}0": np.append(table[1:], table[-1]) for name, table in tables.items()
+                }
+                inputs = np.clip(tables["x"][:, :2] * self.tuning.moves, *self.tuning.limits)
+                failure = self._infeasibility(tables["x"][:, 2 : 2 + len(self._bounds)])
                 return Plan(inputs, failure, time.process_time() - started, iterations)
         self.reset()
         failure = f"the solver failed: {status.replace('_', ' ').lower()}"
@@ -192,12 +189,11 @@ class Planner:
             ]
         )
 
-    def _at_rest(self, situation: Situation) -> list[np.ndarray]:
+    def _at_rest(self, situation: Situation) -> dict[str, np.ndarray]:
         soft, errors = np.zeros(self._sizes[1]), np.zeros(self._sizes[3])
         points = np.tile(situation.beliefs[-1].states, DEGREE)
         period = np.concatenate([situation.resting / self.tuning.moves, soft, points, errors])
-        multipliers = [np.zeros(len(self._ranges[place])) for place in (0, 2)]
-        return [np.tile(period, self.tuning.horizon), *multipliers]
+        return {"x0": np.tile(period, self.tuning.horizon)}
 
     def _infeasibility(self, excesses: np.ndarray) -> str:
         tags = self.model.column.tags.impurities
