@@ -39,10 +39,8 @@ def load_plant(name: str, design: PathLike | Design | None = None) -> Plant:
     default_design(name)
     chosen = design if isinstance(design, Design) else find_design(name, design)
     # Writing and solving a plant's equations takes a second, and a plant never changes.
-    for plant in _RECENT:
-        if (plant.name, plant.design) == (name, chosen):
-            return plant
-    plant = _PLANTS[name][0](chosen)
+    known = (each for each in _RECENT if (each.name, each.design) == (name, chosen))
+    plant = next(known, None) or _PLANTS[name][0](chosen)
     plant.inputs  # noqa: B018  Checks the design.
-    _RECENT[:] = [plant, *_RECENT[:3]]
+    _RECENT[:] = [plant, *(each for each in _RECENT if each is not plant)][:4]
     return plant
