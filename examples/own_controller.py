@@ -11,7 +11,7 @@ from planttwin.optimization import run_control
 class Trim:
     """Moves column C1's temperature setpoint to hold the benzene that reaches the product."""
 
-    gain = 0.15  # K per period, for each unit of the log of the error
+    gain = 1.0  # K per period, for each unit of the log of the error
 
     def reset(self):
         self.target = math.nan

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..common.plotting import BLUE, GREY, ORANGE, RED, grid, label
 from ..simulator import Plant
@@ -34,13 +34,14 @@ def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def trends(runs: Sequence[Run], problem: Problem) -> Figure:
-    """The goals' tags, the profit, the moved inputs, and when solves failed."""
+    """The goals' tags, the profit, the moved inputs, and when solves failed. The loops are first."""
     plant, goals = problem.plant, problem.goals
     judged = list(dict.fromkeys([*goals.track, *goals.limits]))
     inputs = [_shown_as(name, plant) for run in runs for name in moved(run, plant)]
     names = list(dict.fromkeys([*judged, *inputs]))
     failing = [run for run in runs if (run.log[FAILURE] != "").any()]
-    count = len(names) + bool(goals.prices) + bool(failing)
+    gaining = bool(goals.prices) and len(runs) > 1
+    count = len(names) + bool(goals.prices) + gaining + bool(failing)
     columns = 1 if count <= 6 else 2
     figure, cells = grid(math.ceil(count / columns), columns, 1.9, sharex=True)
     panels = iter(cells.flat)
@@ -65,6 +66,12 @@ def trends(runs: Sequence[Run], problem: Problem) -> Figure:
         for run in runs:
             draw(axes, run, goals.profit(run.truth))
         label(axes, "Profit", f"{goals.currency}/h")
+    if gaining:
+        axes, baseline = next(panels), goals.profit(runs[0].truth)
+        hours = problem.scenarios[runs[0].scenario].sample_every / 3600
+        for run in runs:
+            draw(axes, run, hours * (goals.profit(run.truth) - baseline).dropna().cumsum())
+        label(axes, "Gain over the loops, so far", goals.currency)
     if failing:
         _mark_failures(next(panels), failing, lines, start)
     for axes in panels:
@@ -96,8 +103,8 @@ def _mark_goals(axes: Any, name: str, goals: Goals) -> None:
         if target.log:
             axes.set_yscale("log")
             low, high = axes.get_ylim()
-            steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-            axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+            ticks = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5))
+            axes.yaxis.set_major_locator(ticks if high > 5 * low else MaxNLocator(5))
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
             axes.yaxis.set_minor_formatter(NullFormatter())
 

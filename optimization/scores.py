@@ -91,7 +91,7 @@ def _movement(run: Run, name: str) -> float:
 
 def verdict(scores: pd.DataFrame, currency: str) -> Iterator[str]:
     """Sentences on one scenario, whose `scores` are by controller. A stopped run never wins."""
-    whole = scores.loc[scores["stop"] == ""]
+    whole: Any = scores.loc[scores["stop"] == ""]
     if whole.empty:
         yield "No run reached the end."
         return

@@ -103,11 +103,9 @@ class LiveRun:
         self._set |= values
         last = self._count - 1 + self._stride
         goal = round(last * self.scenario.sample_every, 6)
-        self._follow(
-            self._runner.advance(
-                goal if last < self.scenario._samples - 1 else self.scenario.duration
-            )
-        )
+        if last >= self.scenario._samples - 1:
+            goal = self.scenario.duration
+        self._follow(self._runner.advance(goal, stepped=True))
         warn_of_waiting({1: self._runner.ending}, is_campaign=False)
         return self._readings
 

@@ -98,7 +98,7 @@ class Runner:
         self._steadiness = Steadiness(self._plant.tags.values(), first)
         yield self._block(np.zeros(1), first[np.newaxis], [not self._known_from], [0.0])
 
-    def advance(self, goal: float) -> Iterator[Block]:
+    def advance(self, goal: float, stepped: bool = False) -> Iterator[Block]:
         """Give the samples up to the time `goal`, or until `ending` tells of a stop."""
         if self.stopped:
             return
@@ -114,7 +114,7 @@ class Runner:
             times = np.union1d(samples, multiples(PROBE_EVERY, now, until))
             polynomials = {name: curve.polynomial(now) for name, curve in timeline.curves.items()}
             waves = {n: curve.waves_at(now) for n, curve in timeline.curves.items() if curve.waves}
-            rows = integration.advance(until, polynomials, times, waves)
+            rows = integration.advance(until, polynomials, times, waves, stepped)
             times = times[: len(rows)]
             movement = self._steadiness.movement(times, rows)
             # A fast wave can look still when it is probed at a multiple of its period.

@@ -24,6 +24,8 @@ MOST_POINTS = 2000
 """Per call of a solver. This bounds the memory that a long stretch takes."""
 BRIEF = 600.0
 """A stretch is brief if it lasts at most this, in s, and is sampled only at its end."""
+BRIEF_STEP = 360.0
+"""The same for a controller's step, however sampled. Beyond it, IDAS is the more accurate."""
 SHORTEST_RETRY = 0.01
 """A failure within so many seconds is final."""
 
@@ -90,13 +92,14 @@ class Integration:
         inputs: Mapping[str, Sequence[float] | np.ndarray],
         samples: np.ndarray,
         waves: Mapping[str, np.ndarray] = {},
+        stepped: bool = False,
     ) -> np.ndarray:
         """Integrate to the time `until`, and give a row of tags for each time in `samples`.
 
         `inputs` holds polynomials in the time from now, constant term first; other inputs keep
         their values. Each row of `waves` adds a sinusoid to one of those polynomials: amplitude,
         angular frequency (rad/s) and present phase. If the run stops, `stop` says why, and the
-        rows end there.
+        rows end there. `stepped` says that the stretch is one of many short ones.
         """
         coefficients = np.zeros((DEGREE + 1, len(self._dae.free)))
         coefficients[0] = self._inputs
@@ -110,7 +113,7 @@ class Integration:
             slots[own[: len(rows)]] = np.reshape(rows, (-1, 3))
         stretch = Stretch(self.time, coefficients, self._waved, slots)
         wanted = np.union1d(samples, [until])
-        brief = len(wanted) == 1 and until - self.time <= BRIEF
+        brief = until - self.time <= (BRIEF_STEP if stepped else BRIEF if len(wanted) == 1 else 0)
         times = _with_checks(self.time, wanted)
         is_sample = np.zeros(len(times), dtype=bool)
         is_sample[np.searchsorted(times, samples)] = True
