@@ -34,7 +34,7 @@ def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def trends(runs: Sequence[Run], problem: Problem) -> Figure:
-    """The goals' tags, the profit, the moved inputs, and when solves failed. The loops are first."""
+    """The goals' tags, the profit, the moved inputs and failed solves. The loops come first."""
     plant, goals = problem.plant, problem.goals
     judged = list(dict.fromkeys([*goals.track, *goals.limits]))
     inputs = [_shown_as(name, plant) for run in runs for name in moved(run, plant)]
