@@ -21,7 +21,8 @@ def verdict(result: SoftSensing) -> str:
     errors = f"its RMSE is {sensor:.3g} against {held:.3g}, on {counted(labs, 'lab value')}"
     if sensor >= held:
         return f"The sensor does not beat holding the last lab value: {errors}."
-    return f"The sensor beats holding the last lab value by {100 * (1 - sensor / held):.0f} %: {errors}."
+    gain = 100 * (1 - sensor / held)
+    return f"The sensor beats holding the last lab value by {gain:.0f} %: {errors}."
 
 
 def scores_table(result: SoftSensing) -> Table:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...common.errors import InputError
 from .adapting import walk
-from .recipe import FEWEST_LABS, LINEAR, Recipe
+from .recipe import FEWEST_LABS, LINEAR, WINDOWED, Recipe
 from .training import Training
 
 _FOLDS, _FIRST_SHARE = 3, 0.4
 _GAINS = (0.0, 0.1, 0.3, 0.6, 1.0)
 _LAGS, _LAB_LAGS = (0, 2, 6, 12, 48, 192), (1, 4, 8)
-_WIDTHS, _BOUNDS = (3, 5, 10, 20, 40), (0.1, 0.2, 0.3, 0.5, 0.8)
+_WIDTHS, _BOUNDS = (1, 2, 3, 5, 10, 20, 40), (0.1, 0.2, 0.3, 0.5, 0.8)
 """Torgashov's q, in lab values for each tag, and his v."""
 _MANY_TAGS, _MOST_INPUTS = 20, 300
 _WORTHWHILE = 0.98
@@ -40,7 +40,11 @@ class Search:
     `given` names the keys of the first recipe that the user has fixed.
     """
 
-    def __init__(self, data: Training, first: Recipe, select: int | None, given: Collection[str]):
+    def __init__(
+        self, data: Training, first: Recipe, select: int | None, given: Collection[str]
+    ) -> None:
+        if first.method in WINDOWED and first.refit and "window" not in given:
+            first = first.but(window=data.reported)
         self._data, self._first, self._select, self._given = data, first, select, given
         start = max(round(_FIRST_SHARE * data.reported), np.searchsorted(data.known, FEWEST_LABS))
         self.validated = np.arange(start, data.reported)
@@ -49,9 +53,9 @@ class Search:
     def best(self, must_validate: bool) -> Trial:
         """Goes through the choices in turn, and keeps each change that is worthwhile."""
         best = Trial(self._first, self._select, np.inf, np.empty(0))
-        if not must_validate and not any(stage(best) for stage in self._stages()):
-            if len(self._gains(best.recipe)) == 1:
-                return best
+        is_settled = not self._is_open("bias_gain") and not any(s(best) for s in self._stages())
+        if is_settled and not must_validate:
+            return best
         if len(self.validated) < _FOLDS:
             raise InputError(
                 f"too few lab values to validate a sensor: after the first {FEWEST_LABS} are "
@@ -61,7 +65,7 @@ class Search:
         best = self._tried(best, {"select": AS_MANY_AS_HELP} if many else {})
         for stage in self._stages():
             trials = [self._tried(best, changes) for changes in stage(best)]
-            margin = 1 if best.recipe.method in ("robust", "bounded") else _WORTHWHILE
+            margin = 1 if best.recipe.method in WINDOWED else _WORTHWHILE
             for trial in trials:
                 best = trial if trial.rmse < margin * best.rmse else best
         return best
@@ -139,9 +143,10 @@ class Search:
 
     def _adaptation(self, best: Trial) -> list[dict[str, Any]]:
         recipe, labs = best.recipe, self._data.reported
-        if recipe.method in ("robust", "bounded"):
-            widths = [max(width * len(recipe.tags), FEWEST_LABS) for width in _WIDTHS]
-            windows = [None, *(width for width in widths if width < labs)]
+        if recipe.method in WINDOWED:
+            # With free slopes, a window needs more lab values than tags.
+            widths = [width * len(recipe.tags) for width in _WIDTHS[recipe.method == "robust" :]]
+            windows = [width for width in widths if FEWEST_LABS <= width < labs] + [labs]
         else:
             windows = [None, *(labs // share for share in (2, 5) if labs // share >= 30)]
         options: dict[str, Any] = {"bound": _BOUNDS} if recipe.method == "bounded" else {}

@@ -1,5 +1,6 @@
 """Fitted models as plain numbers, so that a file of them runs no code and needs no library."""
 
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -109,7 +110,7 @@ class Network(Schema):
 
     def check(self, inputs: int) -> None:
         sizes = [inputs, *map(len, self.biases)]
-        wanted = list(zip(sizes, sizes[1:], strict=False))
+        wanted = list(pairwise(sizes))
         if [each.shape for each in self.weights] != wanted or sizes[-1] != 1:
             raise InputError("the layers of a network do not fit one another")
 
@@ -119,8 +120,8 @@ class Form(Schema):
 
     intercept: float
     slopes: Vector
-    trees: list[Trees] = []
-    networks: list[Network] = []
+    trees: list[Trees] = Field(default_factory=list)
+    networks: list[Network] = Field(default_factory=list)
 
     def predict(self, z: np.ndarray) -> np.ndarray:
         parts = (part.predict(z) for part in (*self.trees, *self.networks))

@@ -73,7 +73,7 @@ def input_tags(
 
 
 def _leaks(training: pd.DataFrame, target: str, tags: list[str]) -> list[str]:
-    """Other results of the same sample, copies of the lab tag, and the flow that is made from it."""
+    """Other results of the same sample, copies of the lab tag, and the flow made from it."""
     values = readings(training, [target, *tags])
     changes = _changes(values)
     results, others = changes[:, :1], changes[:, 1:]

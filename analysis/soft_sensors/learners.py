@@ -10,7 +10,7 @@ from pydantic import PrivateAttr
 from ..scaling import Scaling
 from . import planes
 from .forms import Form, Model, Network, Trees
-from .recipe import Recipe
+from .recipe import WINDOWED, Recipe
 
 _MOST_ROWS = {"forest": 3000, "boosting": 3000, "stack": 3000, "neural": 6000}
 """More are thinned out evenly."""
@@ -24,7 +24,7 @@ def learn(recipe: Recipe, x: np.ndarray, y: np.ndarray) -> Model:
     if len(y) > (most := _MOST_ROWS.get(recipe.method, len(y))):
         kept = np.linspace(0, len(y) - 1, most).astype(int)
         x, y = x[kept], y[kept]
-    if recipe.method in ("bounded", "robust"):
+    if recipe.method in WINDOWED:
         # These are fitted to a few rows at a time, and are meant to reach beyond them.
         low, high = np.full((2, x.shape[1]), [[-1e300], [1e300]])
     else:

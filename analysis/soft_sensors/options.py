@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from ...common.documents import Document, Schema
 from ...common.errors import InputError, shown, unknown
 from ...common.yaml_tree import Tree
-from .recipe import FEWEST_LABS, LONGEST, METHODS, Recipe
+from .recipe import FEWEST_LABS, LONGEST, METHODS, WINDOWED, Recipe
 
 
 def _method(value: Any) -> str:
@@ -105,7 +105,7 @@ def plan_of(arguments: Mapping[str, Any]) -> Plan:
         fix("the sensor does not adapt", lab_lags=0, refit=False, bias_gain=0)
     if options.self_train:
         fix("a self-trained sensor adapts by its bias alone", lab_lags=0, refit=False, window=None)
-    if method in ("robust", "bounded"):
+    if method in WINDOWED:
         # As published, these are static. One that is not refitted updates its bias.
         plain = {"lags": 0, "lab_lags": 0, "select": None, "log": False, "self_train": False}
         given = plain | ({"bias_gain": 0} if given.get("refit", True) else {}) | given

@@ -1,6 +1,7 @@
 """Linear fits of standardised data, and the forward selection of tags."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _WORTHWHILE = 0.99
 def blocks(rows: int, count: int = _BLOCKS) -> list[slice]:
     """Stretches of neighbours, which are too alike to test one another."""
     edges = np.linspace(0, rows, min(count, rows) + 1).astype(int)
-    return [slice(first, after) for first, after in zip(edges, edges[1:], strict=False)]
+    return [slice(first, after) for first, after in pairwise(edges)]
 
 
 def huber_weights(errors: np.ndarray, corner: float) -> np.ndarray:

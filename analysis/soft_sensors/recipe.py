@@ -8,7 +8,8 @@ from pydantic import Field, PrivateAttr
 from ...common.documents import Schema
 from ..lagging import lag_spans
 
-LINEAR = ("ridge", "pls", "robust", "bounded")
+WINDOWED = ("robust", "bounded")
+LINEAR = ("ridge", "pls", *WINDOWED)
 METHODS = (*LINEAR, "forest", "boosting", "stack", "neural")
 FEWEST_LABS = 5
 """In one fit."""
@@ -68,7 +69,7 @@ class Recipe(Schema):
 
     def refit_after(self, labs: int) -> int:
         """How many new lab values make a fit to so many worth repeating."""
-        share = 0.01 if self.method in ("robust", "bounded") else 0.04
+        share = 0.01 if self.method in WINDOWED else 0.04
         return max(1, int(share * labs)) if self.method in LINEAR else max(5, labs // 4)
 
     def __str__(self) -> str:

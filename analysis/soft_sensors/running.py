@@ -214,7 +214,7 @@ def _warn_if_smooth(y: pd.Series, delay: int, sensor: SoftSensor) -> None:
     if sensor._state.recipe.adapt and change < 0.05 * y.std():
         warnings.warn(
             f"{y.name} hardly changes in the {counted(max(delay, 1), 'sample')} until it is known, "
-            "so the scores flatter; if it is interpolated or comes later, give a longer --lab-delay",
+            "so the scores flatter; if it is interpolated or comes later, raise --lab-delay",
             stacklevel=3,
         )
 
