@@ -30,7 +30,7 @@ limits:
 nmpc:
   column: c1
   reflux_to_feed: {low: 0.17, high: 0.33, move: 0.01}
-  reboiler_duty: {low: 900 kW, high: 2800 kW, move: 20 kW}
+  reboiler_duty: {low: 900 kW, high: 2800 kW, move: 50 kW}
   horizon: 5
   variants: [simple, hybrid, faded, adaptive]
   excitation:

@@ -11,22 +11,25 @@ from ...simulator.variables import Expr
 _DECAY = 1e-3
 _CHECKED_SHARE = 0.2
 _PATIENCE = 100
+_REACH = 2.0
+"""The bounds, over the largest errors in the training data. The limit bends well before them."""
 
 
 @dataclass(frozen=True)
 class Windows:
     """Stretches of data, each with a past and some steps to predict. The first axis counts them.
 
-    `past` holds the errors up to the start, latest first. `given` has a row of the other inputs of
-    the network for each step, and `errors` the error after it.
+    `past` holds the errors up to the start, latest first. For each step, `changes` and `levels`
+    have a row of the network's other inputs, and `errors` the error after it.
     """
 
     past: np.ndarray
-    given: np.ndarray
+    changes: np.ndarray
+    levels: np.ndarray
     errors: np.ndarray
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Windows":
-        return Windows(self.past[rows], self.given[rows], self.errors[rows])
+        return Windows(*(each[rows] for each in vars(self).values()))
 
     def complete(self) -> "Windows":
         """Those in which nothing is missing."""
@@ -37,80 +40,95 @@ class Windows:
 class Narx:
     """The next error is the last, plus a plane and a layer of tanh units, held within `bounds`.
 
-    The network sees the last error, the changes between the earlier ones, and the given inputs,
-    each less its `centre` and over its `scale`.
+    Both see the earlier errors and the changes. The levels only shift the units, whose value with
+    no error and no change is taken off. So at rest the network adds nothing, wherever that is, and
+    it cannot leave the controller with an offset.
     """
 
-    centre: np.ndarray
     scale: np.ndarray
+    """Of the errors and changes."""
+    centre: np.ndarray
+    spread: np.ndarray
+    """Of the levels."""
     size: np.ndarray
     """The usual change of each error in a step."""
     bounds: np.ndarray
-    """The largest errors in the training data. Equation 10 as a smooth limit is always feasible."""
+    """From the training data. As a smooth limit, equation 10 is always feasible."""
     hidden: int
     weights: np.ndarray
 
-    def layers(self) -> list[np.ndarray]:
-        """Views of `weights`: from the inputs to the units and outputs, their biases, and on."""
-        inputs, width = len(self.centre), self.hidden + len(self.size)
-        first, biases, second = np.split(self.weights, [inputs * width, (inputs + 1) * width])
-        return [first.reshape(inputs, width), biases, second.reshape(self.hidden, len(self.size))]
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        """Of the plane, and of the units' slopes, shifts, biases and output weights."""
+        inputs, units, count = len(self.scale), self.hidden, len(self.size)
+        return [(inputs, count), (inputs, units), (len(self.centre), units), (1, units), (units, count)]
 
-    def expression(self, past: Expr, given: Expr) -> Expr:
+    def layers(self) -> list[np.ndarray]:
+        """Views of `weights`."""
+        parts = np.split(self.weights, np.cumsum(np.prod(self.shapes, axis=1))[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+
+    def expression(self, past: Expr, changes: Expr, levels: Expr) -> Expr:
         """The next error, from CasADi columns."""
-        first, biases, second = map(casadi.DM, self.layers())
+        plane, slopes, shifts, biases, outputs = (casadi.DM(each.T) for each in self.layers())
         count, bounds = len(self.size), casadi.DM(self.bounds)
-        inputs = casadi.vertcat(past[:count], past[:-count] - past[count:], given)
-        sums = first.T @ ((inputs - casadi.DM(self.centre)) / casadi.DM(self.scale)) + biases
-        change = sums[self.hidden :] + second.T @ casadi.tanh(sums[: self.hidden])
-        return bounds * casadi.tanh((past[:count] + casadi.DM(self.size) * change) / bounds)
+        inputs = casadi.vertcat(past[:count], past[:-count] - past[count:], changes)
+        inputs = inputs / casadi.DM(self.scale)
+        rest = shifts @ ((levels - casadi.DM(self.centre)) / casadi.DM(self.spread)) + biases
+        units = casadi.tanh(slopes @ inputs + rest) - casadi.tanh(rest)
+        change = casadi.DM(self.size) * (plane @ inputs + outputs @ units)
+        return bounds * casadi.tanh((past[:count] + change) / bounds)
 
     def predict(self, windows: Windows) -> np.ndarray:
         """The errors after each step, each from the network's own earlier ones."""
-        return self._forward(windows.past, windows.given)[0]
+        return self._forward(windows)[0]
 
     def loss(self, windows: Windows) -> tuple[float, np.ndarray]:
         """The one-step and the multi-step mean squared error together, and their gradient."""
-        spread = np.sqrt(np.mean(windows.errors**2, axis=(0, 1)))
+        usual = np.sqrt(np.mean(windows.errors**2, axis=(0, 1)))
         loss, gradient = 0.0, np.zeros_like(self.weights)
         for each in (_single_steps(windows), windows):
-            predicted, tape = self._forward(each.past, each.given)
-            misses = (predicted - each.errors) / spread
+            predicted, tape = self._forward(each)
+            misses = (predicted - each.errors) / usual
             loss += float(np.mean(misses**2))
-            gradient += self._backward(2 * misses / spread / misses.size, predicted, tape)
+            gradient += self._backward(2 * misses / usual / misses.size, tape, each.past.shape[1])
         return loss, gradient
 
-    def _forward(self, past: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, list]:
-        (first, biases, second), count = self.layers(), len(self.size)
-        errors, tape = [], []
-        for step in range(given.shape[1]):
-            inputs = (_inputs(past, given[:, step], count) - self.centre) / self.scale
-            sums = inputs @ first + biases
-            units = np.tanh(sums[:, : self.hidden])
-            change = sums[:, self.hidden :] + units @ second
-            errors.append(
-                self.bounds * np.tanh((past[:, :count] + self.size * change) / self.bounds)
-            )
-            tape.append((inputs, units, past.shape[1]))
-            past = np.hstack([errors[-1], past[:, :-count]])
-        return np.stack(errors, axis=1), tape
+    def _forward(self, windows: Windows) -> tuple[np.ndarray, list]:
+        plane, slopes, shifts, biases, outputs = self.layers()
+        past, count, tape = windows.past, len(self.size), []
+        for step in range(windows.changes.shape[1]):
+            inputs = _inputs(past, windows.changes[:, step], count) / self.scale
+            levels = (windows.levels[:, step] - self.centre) / self.spread
+            rest = levels @ shifts + biases
+            units, resting = np.tanh(inputs @ slopes + rest), np.tanh(rest)
+            change = self.size * (inputs @ plane + (units - resting) @ outputs)
+            error = self.bounds * np.tanh((past[:, :count] + change) / self.bounds)
+            tape.append((inputs, levels, units, resting, error))
+            past = np.hstack([error, past[:, :-count]])
+        return np.stack([each[-1] for each in tape], axis=1), tape
 
-    def _backward(self, by_error: np.ndarray, errors: np.ndarray, tape: list) -> np.ndarray:
+    def _backward(self, by_error: np.ndarray, tape: list, width: int) -> np.ndarray:
+        """A name that starts with `by_` is the loss's derivative by that quantity."""
         gradient = replace(self, weights=np.zeros_like(self.weights))
-        by_first, by_biases, by_second = gradient.layers()
-        (first, _, second), count, width = self.layers(), len(self.size), tape[0][2]
-        by_past = np.zeros((len(errors), width))
-        for step, (inputs, units, _) in reversed(list(enumerate(tape))):
-            by_free = by_error[:, step] + by_past[:, :count]
-            by_free = by_free * (1 - (errors[:, step] / self.bounds) ** 2)
-            by_change = by_free * self.size
-            by_sums = np.hstack([by_change @ second.T * (1 - units**2), by_change])
-            by_second += units.T @ by_change
-            by_first += inputs.T @ by_sums
-            by_biases += by_sums.sum(axis=0)
-            by_inputs = by_sums @ first[:width].T / self.scale[:width]
-            by_past = np.hstack([by_past[:, count:], np.zeros_like(by_free)])
-            by_past[:, :count] += by_free + by_inputs[:, :count]
+        by_plane, by_slopes, by_shifts, by_biases, by_outputs = gradient.layers()
+        (plane, slopes, _, _, outputs), count = self.layers(), len(self.size)
+        by_past = np.zeros((len(by_error), width))
+        for step, (inputs, levels, units, resting, error) in reversed(list(enumerate(tape))):
+            by_sum = (by_error[:, step] + by_past[:, :count]) * (1 - (error / self.bounds) ** 2)
+            by_change = by_sum * self.size
+            by_units = by_change @ outputs.T
+            by_drive = by_units * (1 - units**2)
+            by_rest = by_drive - by_units * (1 - resting**2)
+            by_plane += inputs.T @ by_change
+            by_slopes += inputs.T @ by_drive
+            by_shifts += levels.T @ by_rest
+            by_biases += by_rest.sum(axis=0)
+            by_outputs += (units - resting).T @ by_change
+            by_inputs = by_change @ plane[:width].T + by_drive @ slopes[:width].T
+            by_inputs /= self.scale[:width]
+            by_past = np.hstack([by_past[:, count:], np.zeros_like(by_sum)])
+            by_past[:, :count] += by_sum + by_inputs[:, :count]
             by_past[:, :-count] += by_inputs[:, count:]
             by_past[:, count:] -= by_inputs[:, count:]
         return gradient.weights
@@ -119,18 +137,17 @@ class Narx:
 def untrained(windows: Windows, hidden: int, seed: int) -> Narx:
     """A network that is scaled to these windows, and predicts next to no change."""
     single, count = _single_steps(windows), windows.errors.shape[2]
-    inputs = _inputs(single.past, single.given[:, 0], count)
-    size = (single.errors[:, 0] - single.past[:, :count]).std(axis=0)
-    weights = np.zeros((inputs.shape[1] + 1) * (hidden + count) + hidden * count)
-    bounds = 1.5 * np.abs(windows.errors).max(axis=(0, 1))
-    spread = inputs.std(axis=0)
-    network = Narx(
-        inputs.mean(axis=0), np.where(spread > 1e-9, spread, 1), size, bounds, hidden, weights
+    inputs, levels = _inputs(single.past, single.changes[:, 0], count), single.levels[:, 0]
+    scale, spread, size = (
+        np.where((deviation := each.std(axis=0)) > 1e-9, deviation, 1)
+        for each in (inputs, levels, single.errors[:, 0] - single.past[:, :count])
     )
-    random, (first, _, second) = np.random.default_rng(seed), network.layers()
-    first[:, :hidden] = random.normal(0, 0.5 / np.sqrt(len(first)), (len(first), hidden))
-    second[:] = random.normal(0, 0.1, second.shape)
-    return network
+    bounds = _REACH * np.abs(windows.errors).max(axis=(0, 1))
+    network = Narx(scale, levels.mean(axis=0), spread, size, bounds, hidden, np.empty(0))
+    sizes = (0, 0.5 / np.sqrt(len(scale)), 0.5 / np.sqrt(len(spread)), 0.5, 0.1)
+    random = np.random.default_rng(seed)
+    layers = [random.normal(0, *each).ravel() for each in zip(sizes, network.shapes, strict=True)]
+    return replace(network, weights=np.concatenate(layers))
 
 
 def train(windows: Windows, hidden: int, iterations: int, seed: int) -> Narx:
@@ -155,8 +172,8 @@ def train(windows: Windows, hidden: int, iterations: int, seed: int) -> Narx:
     return replace(network, weights=min(tried, key=lambda each: each[0])[1])
 
 
-def _inputs(past: np.ndarray, given: np.ndarray, count: int) -> np.ndarray:
-    return np.hstack([past[:, :count], past[:, :-count] - past[:, count:], given])
+def _inputs(past: np.ndarray, changes: np.ndarray, count: int) -> np.ndarray:
+    return np.hstack([past[:, :count], past[:, :-count] - past[:, count:], changes])
 
 
 def _single_steps(windows: Windows) -> Windows:
@@ -164,8 +181,8 @@ def _single_steps(windows: Windows) -> Windows:
     (_, steps, count), width = windows.errors.shape, windows.past.shape[1]
     latest_first = np.hstack([windows.errors[:, ::-1].reshape(-1, steps * count), windows.past])
     pasts = [latest_first[:, (steps - step) * count :][:, :width] for step in range(steps)]
+    others = (windows.changes, windows.levels, windows.errors)
     return Windows(
         np.stack(pasts, axis=1).reshape(-1, width),
-        windows.given.reshape(-1, 1, windows.given.shape[2]),
-        windows.errors.reshape(-1, 1, count),
+        *(each.reshape(-1, 1, each.shape[2]) for each in others),
     )

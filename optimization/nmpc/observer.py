@@ -12,14 +12,14 @@ _SETTLING_STEPS = 30
 
 @dataclass(frozen=True)
 class Noise:
-    """Standard deviations for the Kalman filter, over one period. All are relative."""
+    """Standard deviations for the Kalman filter, over one period, as shares."""
 
-    estimates: tuple[float, float] = (0.03, 0.03)
+    estimates: np.ndarray
+    feed: float
     lights: float = 0.002
     """The wander of the feed's light share."""
     bias: float = 0.02
     """The wander of the distillate's bias."""
-    feed: float = 0.002
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ..goals import Goals
 from .column import DEGREE, DUTY, FEED, LIGHTS, Collocation, impurities
 from .narx import Narx
 from .observer import Belief
-from .prediction import given, past_errors, past_signals, signals
+from .prediction import changes, past_errors, past_signals, signals
 
 PENALTY = 1000.0
 """For each unit by which the logarithm of an impurity passes a limit in a period."""
@@ -117,7 +117,8 @@ class Planner:
             outputs = impurities(states) + bias
             if network:
                 periods.append(signals(outputs, inputs))
-                predicted = network.expression(errors, casadi.vertcat(*given(periods, lags)))
+                seen = (casadi.vertcat(*each) for each in (changes(periods, lags), periods[-1]))
+                predicted = network.expression(errors, *seen)
                 equations.append(error - predicted)
                 errors = casadi.vertcat(error, errors[:-2])
                 outputs = outputs + weights[step] * error

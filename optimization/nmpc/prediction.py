@@ -15,10 +15,10 @@ def signals(outputs: Any, inputs: Any) -> list[Any]:
     return [outputs[0], outputs[1], inputs[REFLUX], inputs[DUTY] / inputs[FEED], inputs[FEED]]
 
 
-def given(periods: Sequence[Sequence[Any]], lags: int) -> list[Any]:
-    """The signals of the last period, and their last `lags` changes."""
-    changes = (zip(periods[-1 - lag], periods[-2 - lag], strict=True) for lag in range(lags))
-    return [*periods[-1], *(new - old for pairs in changes for new, old in pairs)]
+def changes(periods: Sequence[Sequence[Any]], lags: int) -> list[Any]:
+    """The last `lags` changes of the signals."""
+    pairs = (zip(periods[-1 - lag], periods[-2 - lag], strict=True) for lag in range(lags))
+    return [new - old for each in pairs for new, old in each]
 
 
 def past_signals(beliefs: Sequence[Belief], lags: int) -> list[list[float]]:
@@ -39,7 +39,7 @@ def windows(
 
     Its predictions come too. Either is NaN where an estimate is missing or the model fails.
     """
-    pasts, rows, errors, predictions = [], [], [], []
+    rows = []
     for start in starts:
         known = beliefs[max(start + 1 - lags, 0) : start + 1]
         now, later = beliefs[start], beliefs[start + 1 : start + 1 + steps]
@@ -48,11 +48,11 @@ def windows(
         with np.errstate(invalid="ignore"):
             outputs = impurities(path) + now.bias
         periods = past_signals(known, lags) + list(map(signals, outputs, inputs))
-        pasts.append(past_errors(known, lags))
-        rows.append([given(periods[: lags + 1 + step], lags) for step in range(steps)])
-        errors.append([each.estimates for each in later] - outputs)
-        predictions.append(outputs)
-    return Windows(np.array(pasts), np.array(rows), np.array(errors)), np.array(predictions)
+        moves = [changes(periods[: lags + 1 + step], lags) for step in range(steps)]
+        errors = np.array([each.estimates for each in later]) - outputs
+        rows.append((past_errors(known, lags), moves, periods[lags:], errors, outputs))
+    *parts, predictions = map(np.array, zip(*rows, strict=True))
+    return Windows(*parts), predictions
 
 
 def _latest(beliefs: Sequence[Belief], count: int) -> list[Belief]:

@@ -19,6 +19,7 @@ from .trust import Trust
 TRAINED_SHARE = 0.75
 """The rest of the plant test, its end, is held out from all fitting."""
 FEWEST_PERIODS = 60
+_LEAST_NOISE = 0.01
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,11 @@ def learn(
 ) -> Trained:
     """`moves` has the reflux and the valve's opening in each period of the `historian`."""
     stride, cut = (len(historian) - 1) // len(moves), round(TRAINED_SHARE * len(moves))
-    sensors = _sensors(model, historian.iloc[: cut * stride + 1], stride, settings, seed)
-    noise = Noise()
+    known = historian.iloc[: cut * stride + 1]
+    sensors = _sensors(model, known, stride, settings, seed)
+    labels = known[list(sensors.tags.impurities)].iloc[::stride]
+    misses = np.log(labels.where(labels > 0)) - sensors.estimates(known)
+    noise = Noise(np.fmax(np.nanstd(misses, axis=0), _LEAST_NOISE), sensors.feed_noise / stride**0.5)
     beliefs = _observed(Observer(model, noise), sensors, historian, moves)
 
     steps, lags = settings.horizon, settings.network.lags
