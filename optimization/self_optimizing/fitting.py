@@ -1,0 +1,133 @@
+"""Variables that need no search: weighted sums of given terms, and the null-space method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .expressions import Expression, Term, parse, written
+from .table import Table
+
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What a loop holds at `setpoint`. `gain` is its median slope against the input."""
+
+    text: str
+    expression: Expression
+    setpoint: float
+    gain: float
+
+
+def variable(table: Table, text: str, setpoint: float | None = None) -> Variable:
+    """Without a setpoint, it takes the one that suits the table's conditions best."""
+    expression = parse(text, table.problem.measurements)
+    profile = table.profile(expression)
+    _, optimal, gains, _ = table.split(profile)
+    gain = float(np.median(np.nan_to_num(gains)))
+    if setpoint is None:
+        known = np.nan_to_num(optimal, posinf=0, neginf=0)
+        tried = [best_weights(table, profile[None])[1], *np.quantile(known, np.linspace(0, 1, 41))]
+        setpoint = min(tried, key=lambda each: table.score(profile, each))
+    if resolution := abs(gain) * table.nudge / 100:
+        setpoint = round(setpoint, -int(np.floor(np.log10(resolution))))
+    return Variable(text, expression, float(setpoint) + 0.0, gain)
+
+
+def best_weights(table: Table, profiles: np.ndarray) -> tuple[np.ndarray, float]:
+    """The weights of these terms, of which the first is 1, and the setpoint of their sum.
+
+    Near the optimum, a condition's loss is curvature / 2 * (error / gain)^2, as in Ye, Cao and Yuan
+    (2015). With the gains of the last round in the divisor, its mean is a least-squares problem.
+    """
+    _, optimal, gains, errors = table.split(profiles)
+    weights, gain = np.ones(len(profiles)), np.ones(len(table.rows))
+    with np.errstate(all="ignore"):
+        noise = np.einsum("ics,jcs->ijc", errors, errors)
+        for _ in range(_ROUNDS):
+            importance = table.curvature / gain**2
+            means = optimal @ importance / importance.sum()
+            changes = optimal - means[:, None]
+            spread = (changes * importance) @ changes.T + noise @ importance
+            # This much on the diagonal settles the weights of terms that say the same.
+            spread.flat[:: len(spread) + 1] += 1e-12 * (optimal**2 @ importance) + 1e-300
+            weights = np.linalg.solve(spread, gains @ (importance * gain))
+            gain = weights @ gains
+            gain = np.fmax(gain / np.abs(gain).mean(), 0.1)
+            setpoint = weights @ means
+        return weights / weights[0], float(setpoint / weights[0])
+
+
+def weighted_sum(table: Table, terms: Sequence[Term], weights: np.ndarray) -> str:
+    """As text, with the fewest digits that leave the variable's optimal values much as they are."""
+    exact = written(zip(terms, weights, strict=True))
+    best = _score(table, exact)
+    for digits in range(3, 15):
+        text = written(zip(terms, weights, strict=True), digits)
+        if _score(table, text) <= 1.005 * best + 1e-12 * table.worst.mean():
+            return text
+    return exact
+
+
+def _score(table: Table, text: str) -> float:
+    held = variable(table, text)
+    return table.score(table.profile(held.expression), held.setpoint)
+
+
+def best_single(table: Table) -> Variable:
+    return variable(table, min(table.problem.measurements, key=lambda name: _score(table, name)))
+
+
+def best_linear(table: Table) -> Variable | None:
+    names = table.problem.measurements
+    weights, _ = best_weights(table, np.array([table.profile(name) for name in names]))
+    if not np.isfinite(weights).all():
+        return None
+    return variable(table, weighted_sum(table, [((name, 1),) for name in names], weights))
+
+
+def best_constant(table: Table) -> float:
+    tried = np.linspace(table.problem.low, table.problem.high, 1001)
+    return float(f"{tried[table.loss(tried[:, None]).mean(axis=1).argmin()]:.12g}")
+
+
+def null_space(table: Table) -> Variable | None:
+    """Alstad and Skogestad (2007): H F = 0, where F is the optimal readings' slope at the centre.
+
+    With readings to spare, H is the one least moved by noise. With too few, H F is least over the
+    disturbances' ranges. There is none if the optimum at the centre is on a bound.
+    """
+    problem, centre = table.problem, table.conditions[0]
+    best, step = problem.optimum(centre, table.optimum[0]), 10 * table.nudge
+    if not problem.low + step < best < problem.high - step:
+        return None
+
+    def slopes(condition: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The readings and the cost; their slopes against the input; and the cost's curvature."""
+        states = (problem.state(best + side * step, condition) for side in (-1, 0, 1))
+        below, here, above = (np.append(each.readings, each.cost) for each in states)
+        return here, (above - below) / (2 * step), (above - 2 * here + below)[-1] / step**2
+
+    optimal, gains, curvature = slopes(centre)
+    columns = []
+    for shift in np.diag(np.ptp(list(problem.disturbances.values()), axis=1)) / 1000:
+        (low, low_slopes, _), (high, high_slopes, _) = (
+            slopes(centre - shift),
+            slopes(centre + shift),
+        )
+        optimal_move = -(high_slopes - low_slopes)[-1] / curvature
+        columns.append((high - low + gains * optimal_move)[:-1])
+    sigma = problem.sigma(optimal[:-1])
+    scales = sigma if sigma.all() else np.ptp(table.readings, axis=(0, 1)) + 1e-300
+    directions, sizes, _ = np.linalg.svd(np.transpose(columns / scales))
+    sizes = np.pad(sizes, (0, len(scales) - len(sizes))) ** 2
+    weights = directions @ (directions.T @ (gains[:-1] / scales) / (sizes + 1e-12 * sizes[0]))
+    used = np.flatnonzero(np.abs(weights) > 1e-7 * np.abs(weights).max())
+    if not len(used):
+        return None
+    weights = (weights / scales)[used]
+    terms: list[Term] = [((problem.measurements[each], 1),) for each in used]
+    rounded = np.array([float(f"{each:.6g}") for each in weights / weights[0]])
+    return variable(table, written(zip(terms, rounded, strict=True)), rounded @ optimal[used])

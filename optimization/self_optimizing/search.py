@@ -1,0 +1,161 @@
+"""Genetic programming for a variable to hold, after Nguyen (2021).
+
+Evolution finds the terms of a sum, and least squares their weights and the setpoint. That, and
+scoring on a table, is what brings the search from a day to a minute.
+"""
+
+import math
+import operator
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...common.extras import import_extra
+from ...scenarios.simulation import Progress, reported
+from .expressions import Expression, Term, nodes, parse, simplified, written
+from .fitting import Variable, best_weights, variable, weighted_sum
+from .table import Table
+
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_Population = dict[tuple[Term, ...], Any]
+_ISLANDS = 5
+_SPARE_NODES = 4
+_TOURNAMENT = 3
+_CROSSOVER = 0.4
+_WORTH_MORE_SIZE = 1.02
+"""A larger variable is chosen only if the loss is lower by this factor."""
+
+
+def import_deap() -> Any:
+    return import_extra("deap.gp", "deap", "the search")
+
+
+def search(table: Table, progress: Progress | None) -> list[Variable]:
+    """The best variable of each size that is worth its size, from the smallest to the best."""
+    gp, problem, entry = import_deap(), table.problem, table.problem.search
+    edges = Table(problem, problem.conditions("edges"), "Tabulating the edges", progress)
+    judge = _Judge(table, edges, entry.size_limit)
+    primitives = gp.PrimitiveSet("variable", 0)
+    for symbol, function in _OPERATORS.items():
+        primitives.addPrimitive(function, 2, symbol)
+    for name in table.problem.measurements:
+        primitives.addTerminal(name, name)
+    add = primitives.mapping["+"]
+
+    def branch(pset: Any = primitives, type_: Any = None) -> list[Any]:
+        return gp.genHalfAndHalf(pset, 0, 2, type_)
+
+    def child(parents: list[Any]) -> Any:
+        def parent() -> Any:
+            """The parents are in order, so the least of some places wins a tournament."""
+            return gp.PrimitiveTree(
+                parents[min(random.choices(range(len(parents)), k=_TOURNAMENT))]
+            )
+
+        if random.random() < _CROSSOVER:
+            return gp.cxOnePoint(parent(), parent())[0]
+        match random.randrange(4):
+            case 0:
+                return gp.mutUniform(parent(), branch, primitives)[0]
+            case 1:
+                return gp.mutNodeReplacement(parent(), primitives)[0]
+            case 2:
+                return gp.mutShrink(parent())[0]
+        return gp.PrimitiveTree([add, *parent(), *branch()])
+
+    def next_generation(parents: _Population, count: int) -> _Population:
+        """Parents compete with their children, and trees that simplify alike count as one."""
+        trees, rivals = list(parents.values()), dict(parents)
+        for _ in range(count):
+            tree = child(trees) if trees else gp.PrimitiveTree([add, *branch(), *branch()])
+            if len(tree) <= entry.size_limit + _SPARE_NODES:
+                rivals[_terms(tree)] = tree
+        return {terms: rivals[terms] for terms in sorted(rivals, key=judge.score)[:count]}
+
+    # One population soon fills with the kin of one variable, so islands first evolve apart.
+    islands: list[_Population] = [{} for _ in range(_ISLANDS)]
+    with _seeded(problem.seed), np.errstate(all="ignore"):
+        for done in reported(range(entry.generations), "Searching", entry.generations, progress):
+            if done == entry.generations * 2 // 3:
+                islands = [dict(each for row in zip(*map(dict.items, islands)) for each in row)]
+            islands = [next_generation(each, entry.population // len(islands)) for each in islands]
+            if any(score == judge.negligible for score, _, _ in judge.best.values()):
+                break
+        return judge.front()
+
+
+class _Judge:
+    """Scores sums of terms, and remembers the best of each size.
+
+    To be that, a sum must also keep its gain's sign, and have no pole, in the table `edges`.
+    """
+
+    def __init__(self, table: Table, edges: Table, size_limit: int) -> None:
+        self.table, self.edges, self.size_limit = table, edges, size_limit
+        self.negligible = 1e-7 * table.worst.mean()
+        self.best: dict[int, tuple[float, tuple[Term, ...], np.ndarray]] = {}
+        self.score = cache(self._score)
+        self._parsed = lru_cache(20_000)(self._parse)
+        room = 50_000_000 // table.profile(0.0).nbytes
+        self._profile = lru_cache(room)(lambda term: table.profile(self._parsed(term)[0]))
+        for name in table.problem.measurements:
+            self.score((((name, 1),),))
+
+    def _parse(self, term: Term) -> tuple[Expression, int]:
+        expression = parse(written([(term, 1.0)]), self.table.problem.measurements)
+        return expression, len(list(nodes(expression)))
+
+    def _score(self, terms: tuple[Term, ...]) -> tuple[float, int]:
+        # Each term after the first brings a sign, a weight and a product.
+        size = sum(self._parsed(term)[1] + 3 for term in terms) - 3
+        if not 0 < size <= self.size_limit:
+            return math.inf, size
+        profiles = np.array([self._profile(term) for term in terms])
+        if not np.isfinite(profiles).all():
+            return math.inf, size
+        weights, setpoint = best_weights(self.table, profiles)
+        profile = (weights @ profiles.reshape(len(terms), -1)).reshape(profiles.shape[1:])
+        score = max(self.table.score(profile, setpoint), self.negligible)
+        if np.isfinite(weights).all() and score < self.best.get(size, (math.inf,))[0]:
+            whole = self.edges.profile(
+                parse(written(zip(terms, weights, strict=True)), self.table.problem.measurements)
+            )
+            gain = np.sign(self.table.split(profile)[2]).sum()
+            if not self.edges.hold(self.edges.split(whole)[0], setpoint, gain).monotone.all():
+                return math.inf, size
+            self.best[size] = score, terms, weights
+        return score, size
+
+    def front(self) -> list[Variable]:
+        found, least = [], math.inf
+        for _, (score, terms, weights) in sorted(self.best.items()):
+            if score * _WORTH_MORE_SIZE < least:
+                least = score
+                found.append(variable(self.table, weighted_sum(self.table, terms, weights)))
+        return found
+
+
+def _terms(tree: Any) -> tuple[Term, ...]:
+    """What is left of a tree once simplified. A constant is dropped, since the setpoint has it."""
+    stack: list[Expression] = []
+    for node in reversed(tree):
+        stack.append((node.name, stack.pop(), stack.pop()) if node.arity else node.name)
+    try:
+        return tuple(sorted(filter(None, simplified(stack[0]))))
+    except ZeroDivisionError:
+        return ()
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """DEAP draws from Python's shared generator, which is put back as it was."""
+    state = random.getstate()
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(state)

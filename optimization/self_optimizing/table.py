@@ -1,0 +1,133 @@
+"""The model over a grid of the input in each condition, and what holding a variable does there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...scenarios.simulation import Progress, reported
+from .expressions import Expression, evaluate
+from .problem import SteadyProblem
+
+_LEAST_INTERVALS = 32
+_NUDGE = 1e-4
+"""Of the input's range."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where integral action ends in each condition.
+
+    A variable is `monotone` there if it has no pole, and its gain keeps the loop's sign over the
+    input's whole range. It is `held` if it also reaches its setpoint, or else runs into the very
+    bound that is optimal.
+    """
+
+    inputs: np.ndarray
+    monotone: np.ndarray
+    held: np.ndarray
+
+
+class Table:
+    """Arrays have a row for each condition, and a column for each value in `grid`."""
+
+    def __init__(
+        self, problem: SteadyProblem, conditions: np.ndarray, title: str, progress: Progress | None
+    ) -> None:
+        self.problem, self.conditions = problem, conditions
+        self.rows = np.arange(len(conditions))
+        self.solved = np.linspace(problem.low, problem.high, problem.grid)
+        states = [
+            [problem.state(each, condition) for each in self.solved]
+            for condition in reported(conditions, title, len(conditions), progress)
+        ]
+        self._cost = CubicSpline(self.solved, [[each.cost for each in row] for row in states], 1)
+        readings = CubicSpline(self.solved, [[each.readings for each in row] for row in states], 1)
+        pieces = problem.grid - 1
+        self.grid = np.linspace(
+            problem.low, problem.high, -(-_LEAST_INTERVALS // pieces) * pieces + 1
+        )
+        self.readings = readings(self.grid)
+
+        fine = np.linspace(problem.low, problem.high, 2001)
+        costs = self._cost(fine)
+        near = fine[costs.argmin(axis=1)]
+        slope, self.curvature = (self._cost(near, order).diagonal() for order in (1, 2))
+        self.curvature = np.abs(self.curvature) + 1e-300
+        newton = np.clip(slope / self.curvature, fine[0] - fine[1], fine[1] - fine[0])
+        self.optimum = np.clip(near - newton, problem.low, problem.high)
+        self.least = self._cost(self.optimum).diagonal()
+        self.worst = costs.max(axis=1) - self.least
+        self.nudge = _NUDGE * (problem.high - problem.low)
+        optimal = readings(self.optimum)[self.rows, self.rows][:, None]
+        gains = readings(self.optimum, 1)[self.rows, self.rows][:, None]
+        errors = problem.sigma(optimal) * np.eye(len(problem.measurements))
+        points = [self.readings, optimal, optimal + self.nudge * gains, optimal + errors]
+        self._points = self._named(np.concatenate(points, axis=1))
+
+    def _named(self, readings: np.ndarray) -> Mapping[str, np.ndarray]:
+        return dict(
+            zip(self.problem.measurements, np.moveaxis(readings, -1, 0).copy(), strict=True)
+        )
+
+    def profile(self, expression: Expression) -> np.ndarray:
+        """The values on the grid, and what `split` needs after them. It is linear in the terms."""
+        shape = next(iter(self._points.values())).shape
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(evaluate(expression, self._points, _one_signed), shape).copy()
+            optimal = len(self.grid)
+            values[:, optimal + 1 :] -= values[:, [optimal]]
+            values[:, optimal + 1] /= self.nudge
+        return values
+
+    def split(self, profile: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The values on the grid; and at the optimum the value, the gain and each sensor's error."""
+        end = len(self.grid)
+        return profile[..., :end], profile[..., end], profile[..., end + 1], profile[..., end + 2 :]
+
+    def misread(self, expression: Expression, random: np.random.Generator) -> np.ndarray:
+        """The values on the grid, with one steady error on each sensor in each condition."""
+        draws = random.standard_normal(self.readings[:, :1].shape)
+        readings = self.readings + draws * self.problem.sigma(self.readings)
+        with np.errstate(all="ignore"):
+            return evaluate(expression, self._named(readings), _one_signed)
+
+    def hold(self, values: np.ndarray, setpoint: float, gain: float) -> Outcome:
+        """Find the roots of all rows at once, for a loop that is tuned for the sign of `gain`."""
+        with np.errstate(all="ignore"):
+            errors = np.sign(gain) * (values - setpoint)
+            rise = errors[:, -1] - errors[:, 0]
+            monotone = ((errors[:, 1:] - errors[:, :-1]).min(axis=1) >= -1e-9 * rise) & (rise > 0)
+            after = np.clip((errors < 0).sum(axis=1), 1, len(self.grid) - 1)
+            below, above = errors[self.rows, after - 1], errors[self.rows, after]
+            share = np.fmin(np.fmax(-below / np.fmax(above - below, 1e-300), 0), 1)
+        inputs = (1 - share) * self.grid[after - 1] + share * self.grid[after]
+        reached = (errors[:, 0] <= 0) & (errors[:, -1] >= 0)
+        return Outcome(inputs, monotone, monotone & (reached | (inputs == self.optimum)))
+
+    def loss(self, inputs: np.ndarray, monotone: Any = True) -> np.ndarray:
+        """Where a variable is not `monotone` the loop may end anywhere, so the worst is taken."""
+        inputs = np.clip(inputs, self.problem.low, self.problem.high)
+        piece = np.searchsorted(self.solved[1:-1], inputs)
+        offset = inputs - self.solved[piece]
+        cubic, square, linear, constant = self._cost.c[:, piece, self.rows]
+        cost = ((cubic * offset + square) * offset + linear) * offset + constant
+        return np.where(monotone, np.maximum(cost - self.least, 0), self.worst)
+
+    def score(self, profile: np.ndarray, setpoint: float) -> float:
+        """The mean loss under noise, with the worst loss again for each condition not held."""
+        values, _, gains, errors = self.split(profile)
+        outcome = self.hold(values, setpoint, np.sign(gains).sum())
+        with np.errstate(all="ignore"):
+            spread = np.fmin(np.sqrt((errors**2).sum(axis=1)) / np.abs(gains), 1e300)
+        # Two points, one standard deviation to each side, give the mean of a parabola exactly.
+        losses = self.loss(outcome.inputs + np.array([spread, -spread]), outcome.monotone)
+        return float(losses.mean() + self.worst.mean() * (1 - outcome.held.mean()))
+
+
+def _one_signed(divisor: Any) -> Any:
+    """A divisor that takes both signs has a pole in between, which no grid need hit."""
+    signs = np.sign(divisor)
+    return np.where(signs * np.nansum(signs) > 0, divisor, np.nan)
