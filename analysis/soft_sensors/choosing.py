@@ -62,8 +62,13 @@ class Search:
                 f"reported, only {len(self.validated)} more are sampled and reported"
             )
         many = len(self._first.tags) > _MANY_TAGS and self._is_open("select")
-        best = self._tried(best, {"select": AS_MANY_AS_HELP} if many else {})
+        first: dict[str, Any] = {"select": AS_MANY_AS_HELP} if many else {}
+        # A stack takes too long to try on every set of inputs, so its ridge chooses those.
+        first |= {"method": "ridge"} if self._first.method == "stack" else {}
+        best = self._tried(best, first)
         for stage in self._stages():
+            if stage == self._methods:
+                best = self._tried(best, {"method": self._first.method})
             trials = [self._tried(best, changes) for changes in stage(best)]
             margin = 1 if best.recipe.method in WINDOWED else _WORTHWHILE
             for trial in trials:
