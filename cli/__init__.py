@@ -10,7 +10,9 @@ from ..common.files import PathLike
 if TYPE_CHECKING:
     from ..analysis import Monitoring, SoftSensing
     from ..hybrid import Comparison, StudyResult
-    from ..optimization import ControlResult
+    from ..optimization import ControlResult, SelfOptimization
+
+    _Optimization = ControlResult | SelfOptimization
 
 __all__ = ["main", "write_report"]
 
@@ -23,15 +25,15 @@ def main() -> None:
 
 
 def write_report(
-    result: "StudyResult | Comparison | Monitoring | SoftSensing | ControlResult",
+    result: "StudyResult | Comparison | Monitoring | SoftSensing | _Optimization",
     path: PathLike,
     *,
     force: bool = False,
 ) -> None:
-    """Write what `run_study`, `run_twin`, `run_control`, a monitor or a sensor gave as HTML."""
+    """Write the result of a study, a twin, a control file, a search, a monitor or a sensor."""
     from ..analysis import Monitoring, SoftSensing
-    from ..optimization import ControlResult
-    from . import control_report, monitoring_report, reports, sensing_report
+    from ..optimization import ControlResult, SelfOptimization
+    from . import control_report, monitoring_report, reports, self_optimizing_report, sensing_report
 
     if isinstance(result, Monitoring):
         monitoring_report.write(result, path, force)
@@ -39,5 +41,7 @@ def write_report(
         sensing_report.write(result, path, force)
     elif isinstance(result, ControlResult):
         control_report.write(result, path, force)
+    elif isinstance(result, SelfOptimization):
+        self_optimizing_report.write(result, path, force)
     else:
         reports.write(result, path, force)

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 _MOST_ROWS = 60
-_SUFFIXES = {"studies": "_study", "control": "_control"}
+_SUFFIXES = {"studies": "_study", "control": "_control", "problems": "_problem"}
 _CONTROL_LIBRARY = Path(__file__).parents[1] / "optimization" / "library"
 """By its path, since importing that package is slow."""
+_PROBLEM_LIBRARY = _CONTROL_LIBRARY.parent / "self_optimizing" / "library"
 
 
 def check(
@@ -46,6 +47,8 @@ def check(
         _check_control(scenario, seed, as_json, previewing=bool(plot or parameters or run > 1))
         return
     keys = Document.open("scenario", scenario, LIBRARY)[1].data.keys()
+    if "duration" not in keys and keys & {"input", "disturbances", "measurements", "equations"}:
+        raise InputError(f"{scenario}: this is a problem, which `planttwin selfoptimize` checks")
     if "duration" not in keys and keys & {"scenario", "historian", "based_on", "validation"}:
         from ..hybrid.exports import Export
         from ..hybrid.study_file import read_study
@@ -176,6 +179,7 @@ def _bundled_files() -> dict[str, Path]:
         "scenarios": scenario.LIBRARY,
         "studies": study_file.LIBRARY,
         "control": _CONTROL_LIBRARY,
+        "problems": _PROBLEM_LIBRARY,
         "instruments": instruments.LIBRARY,
         "flowsheets": flowsheet.LIBRARY,
         "designs": Path(plants.__file__).parent,

@@ -2,5 +2,6 @@
 
 from .control import ControlResult, run_control
 from .controller import Move
+from .self_optimizing.results import SelfOptimization, self_optimize
 
-__all__ = ["ControlResult", "Move", "run_control"]
+__all__ = ["ControlResult", "Move", "SelfOptimization", "run_control", "self_optimize"]

@@ -17,17 +17,22 @@ from ..common.quantities import duration
 from ..scenarios import LiveRun, Scenario, load_scenario
 from ..scenarios.live import check_live, samples_per_period
 from ..scenarios.scenario import checked_seed, read_scenario
-from . import nmpc, rto
+from . import nmpc, rto, self_optimizing
 from .controller import Design, Problem
 from .goals import GoalsEntry, read_goals
 from .nmpc.settings import Settings as NmpcSettings
 from .rto.settings import Settings as RtoSettings
+from .self_optimizing.settings import Settings as SelfOptimizingSettings
 
 LIBRARY = Path(__file__).parent / "library"
 VERSION = 1
 ControlLike = PathLike | Mapping[str, Any]
 
-_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {"nmpc": nmpc.design, "rto": rto.design}
+_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {
+    "nmpc": nmpc.design,
+    "rto": rto.design,
+    "self_optimizing": self_optimizing.design,
+}
 """Each section's `design`, by its key in `_ControlFile`."""
 _NAME = re.compile(r"\w([\w .+=()-]{0,58}[\w)])?")
 
@@ -41,6 +46,7 @@ class _ControlFile(GoalsEntry):
     economics: str | None = None
     nmpc: NmpcSettings | None = None
     rto: RtoSettings | None = None
+    self_optimizing: SelfOptimizingSettings | None = None
 
 
 @dataclass(frozen=True)

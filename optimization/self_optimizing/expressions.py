@@ -35,6 +35,8 @@ def parse(text: str, names: Collection[str]) -> Expression:
     """Read numbers, `names`, `+ - * / ^`, brackets and a few functions. All else is refused."""
     plain = " ".join(text.split()).replace("^", "**").replace("\N{MINUS SIGN}", "-")
     try:
+        if "#" in plain:
+            raise SyntaxError  # Python would drop the rest as a comment.
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -84,15 +86,19 @@ def evaluate(
     return _OPERATIONS[symbol](*arguments)
 
 
-def nodes(expression: Expression) -> Iterator[Expression]:
-    """Each name, number and operation. Their count is the expression's size."""
+def _nodes(expression: Expression) -> Iterator[Expression]:
     yield expression
     for part in expression[1:] if isinstance(expression, tuple) else ():
-        yield from nodes(part)
+        yield from _nodes(part)
+
+
+def size_of(expression: Expression) -> int:
+    """The count of names, numbers and operations."""
+    return len(list(_nodes(expression)))
 
 
 def names_in(expression: Expression) -> list[str]:
-    return list(dict.fromkeys(node for node in nodes(expression) if isinstance(node, str)))
+    return list(dict.fromkeys(node for node in _nodes(expression) if isinstance(node, str)))
 
 
 def simplified(expression: Expression) -> dict[Term, float]:
@@ -117,7 +123,7 @@ def simplified(expression: Expression) -> dict[Term, float]:
 
 
 def _as_product(terms: Mapping[Term, float]) -> tuple[Term, float]:
-    """A sum becomes one bracket, in a fixed order and sign so that equal brackets are seen to be."""
+    """A sum becomes one bracket, in a fixed order and scale, so that equal brackets cancel."""
     ordered = sorted(terms.items(), reverse=True)
     if len(ordered) < 2:
         return ordered[0] if ordered else ((), 0.0)
@@ -129,7 +135,8 @@ def written(terms: Iterable[tuple[Term, float]], digits: int = 15) -> str:
     """A sum as text that `parse` reads."""
     text = ""
     for term, coefficient in terms:
-        number = f"{abs(coefficient):.{digits}g}"
+        rounded = float(f"{abs(coefficient):.{digits}g}")
+        number = f"{rounded:.15g}"
         above = [_power(factor, power) for factor, power in term if power > 0]
         below = [_power(factor, -power) for factor, power in term if power < 0]
         product = "*".join(above if above and number == "1" else [number, *above])

@@ -13,7 +13,10 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Variable:
-    """What a loop holds at `setpoint`. `gain` is its median slope against the input."""
+    """What a loop holds at `setpoint`. `gain` is its median slope against the input.
+
+    The input itself can be held too, which takes no loop and no sensor.
+    """
 
     text: str
     expression: Expression
@@ -30,8 +33,8 @@ def variable(table: Table, text: str, setpoint: float | None = None) -> Variable
     if setpoint is None:
         known = np.nan_to_num(optimal, posinf=0, neginf=0)
         tried = [best_weights(table, profile[None])[1], *np.quantile(known, np.linspace(0, 1, 41))]
-        setpoint = min(tried, key=lambda each: table.score(profile, each))
-    if resolution := abs(gain) * table.nudge / 100:
+        setpoint = min(filter(np.isfinite, tried), key=lambda each: table.score(profile, each))
+    if resolution := abs(gain) * table.nudge:
         setpoint = round(setpoint, -int(np.floor(np.log10(resolution))))
     return Variable(text, expression, float(setpoint) + 0.0, gain)
 
@@ -53,7 +56,10 @@ def best_weights(table: Table, profiles: np.ndarray) -> tuple[np.ndarray, float]
             spread = (changes * importance) @ changes.T + noise @ importance
             # This much on the diagonal settles the weights of terms that say the same.
             spread.flat[:: len(spread) + 1] += 1e-12 * (optimal**2 @ importance) + 1e-300
-            weights = np.linalg.solve(spread, gains @ (importance * gain))
+            try:
+                weights = np.linalg.solve(spread, gains @ (importance * gain))
+            except np.linalg.LinAlgError:
+                return np.full(len(profiles), np.nan), np.nan
             gain = weights @ gains
             gain = np.fmax(gain / np.abs(gain).mean(), 0.1)
             setpoint = weights @ means
@@ -81,16 +87,21 @@ def best_single(table: Table) -> Variable:
 
 
 def best_linear(table: Table) -> Variable | None:
+    """The sum of all measurements with the least mean loss. Those of no use are left out."""
     names = table.problem.measurements
-    weights, _ = best_weights(table, np.array([table.profile(name) for name in names]))
-    if not np.isfinite(weights).all():
+    _, optimal, gains, _ = table.split(profiles := np.array([table.profile(n) for n in names]))
+    moving = np.ptp(optimal, axis=1) + table.nudge * np.abs(gains).max(axis=1)
+    used = np.flatnonzero(moving > 1e-12 * np.abs(optimal).max(axis=1))
+    if not len(used) or not np.isfinite(weights := best_weights(table, profiles[used])[0]).all():
         return None
-    return variable(table, weighted_sum(table, [((name, 1),) for name in names], weights))
+    return variable(table, weighted_sum(table, [((names[each], 1),) for each in used], weights))
 
 
-def best_constant(table: Table) -> float:
-    tried = np.linspace(table.problem.low, table.problem.high, 1001)
-    return float(f"{tried[table.loss(tried[:, None]).mean(axis=1).argmin()]:.12g}")
+def best_constant(table: Table) -> Variable:
+    problem = table.problem
+    tried = np.linspace(problem.low, problem.high, 1001)
+    best = tried[table.loss(tried[:, None]).mean(axis=1).argmin()]
+    return Variable(problem.input, problem.input, float(f"{best:.12g}"), 1.0)
 
 
 def null_space(table: Table) -> Variable | None:
@@ -111,6 +122,8 @@ def null_space(table: Table) -> Variable | None:
         return here, (above - below) / (2 * step), (above - 2 * here + below)[-1] / step**2
 
     optimal, gains, curvature = slopes(centre)
+    if not curvature > 0:
+        return None
     columns = []
     for shift in np.diag(np.ptp(list(problem.disturbances.values()), axis=1)) / 1000:
         (low, low_slopes, _), (high, high_slopes, _) = (
@@ -119,11 +132,12 @@ def null_space(table: Table) -> Variable | None:
         )
         optimal_move = -(high_slopes - low_slopes)[-1] / curvature
         columns.append((high - low + gains * optimal_move)[:-1])
-    sigma = problem.sigma(optimal[:-1])
-    scales = sigma if sigma.all() else np.ptp(table.readings, axis=(0, 1)) + 1e-300
+    sigma, spans = problem.sigma(optimal[:-1]), np.ptp(table.readings, axis=(0, 1))
+    scales = sigma if sigma.all() else np.where(spans > 0, spans, 1)
     directions, sizes, _ = np.linalg.svd(np.transpose(columns / scales))
     sizes = np.pad(sizes, (0, len(scales) - len(sizes))) ** 2
-    weights = directions @ (directions.T @ (gains[:-1] / scales) / (sizes + 1e-12 * sizes[0]))
+    floor = 1e-12 * sizes[0] or 1.0
+    weights = directions @ (directions.T @ (gains[:-1] / scales) / (sizes + floor))
     used = np.flatnonzero(np.abs(weights) > 1e-7 * np.abs(weights).max())
     if not len(used):
         return None

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import qmc
 
 from ...common.errors import SolverError, TripError
@@ -17,14 +17,14 @@ from .settings import SearchEntry, VariableEntry
 Model = Callable[[Mapping[str, float]], Mapping[str, float]]
 """From the input and the disturbances by name, to the results by name."""
 
-TOLERANCE = 1e-5
+_TOLERANCE = 1e-5
 """Of the input's range, in an exact solve."""
 
 
 class State(NamedTuple):
     readings: np.ndarray
     cost: float
-    within_limits: bool
+    beyond_limits: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class SteadyProblem:
     """A condition is a value for each disturbance. `follow` gives inputs that move with the input.
 
     `noise` has two rows: each sensor's standard deviation in its own unit, and as a share.
+    `unit` is that of the cost, and `units` has those of a plant's inputs.
     """
 
     name: str
@@ -46,6 +47,8 @@ class SteadyProblem:
     noise: np.ndarray
     cost: Expression
     unit: str
+    illustrative: bool
+    units: Mapping[str, str]
     limits: Mapping[str, Limit]
     compare: Mapping[str, VariableEntry]
     count: int
@@ -56,7 +59,7 @@ class SteadyProblem:
     _states: dict[tuple[float, ...], State] = field(default_factory=dict, init=False, repr=False)
 
     def conditions(self, kind: str) -> np.ndarray:
-        """A Latin hypercube: `search`, `fresh`, or `edges`, which is crowded towards those.
+        """A Latin hypercube: `search`, `fresh`, or `edge`, which is crowded towards the edges.
 
         The search's conditions begin with the centre, as Nguyen's do.
         """
@@ -66,7 +69,11 @@ class SteadyProblem:
             places = np.vstack([np.full(len(low), 0.5), sampler.random(self.count - 1)])
         else:
             places = sampler.random(self.fresh_count)
-        return low + (high - low) * (np.sin(places * np.pi / 2) ** 2 if kind == "edges" else places)
+        return low + (high - low) * (np.sin(places * np.pi / 2) ** 2 if kind == "edge" else places)
+
+    def named(self, readings: np.ndarray) -> dict[str, np.ndarray]:
+        """The last axis, by measurement."""
+        return dict(zip(self.measurements, np.moveaxis(readings, -1, 0).copy(), strict=True))
 
     def sigma(self, readings: np.ndarray) -> np.ndarray:
         return self.noise[0] + self.noise[1] * np.abs(readings)
@@ -74,6 +81,10 @@ class SteadyProblem:
     def moves(self, value: float) -> dict[str, float]:
         own = {self.input: float(value)}
         return own | {name: float(evaluate(each, own)) for name, each in self.follow.items()}
+
+    def cost_of(self, results: Mapping[str, float]) -> float:
+        with np.errstate(all="ignore"):
+            return evaluate(self.cost, results)
 
     def state(self, value: float, condition: np.ndarray) -> State:
         """An exact solve, which is remembered."""
@@ -86,19 +97,20 @@ class SteadyProblem:
                 self._states[key] = self._solve(given)
             except (SolverError, TripError) as error:
                 place = ", ".join(f"{name} = {each:.6g}" for name, each in given.items())
-                raise type(error)(f"at {place}: {error}; narrow the ranges") from None
+                message = f"{self.name}: at {place}: {error}; check the model and the ranges"
+                raise type(error)(message) from None
         return self._states[key]
 
     def _solve(self, given: Mapping[str, float]) -> State:
-        results = {**given, **self.model(given)}
-        with np.errstate(all="ignore"):
-            cost = evaluate(self.cost, results)
+        results = {**given, **self.model(dict(given))}
+        cost = self.cost_of(results)
         numbers = np.array([*(results[name] for name in self.measurements), cost], dtype=float)
         if not np.isfinite(numbers).all():
             name = [*self.measurements, "the cost"][np.isfinite(numbers).argmin()]
             raise SolverError(f"{name} is not a finite number")
-        within = all(each.low <= results[tag] <= each.high for tag, each in self.limits.items())
-        return State(numbers[:-1], float(cost), within)
+        limits = self.limits.items()
+        beyond = tuple(tag for tag, each in limits if not each.low <= results[tag] <= each.high)
+        return State(numbers[:-1], float(cost), beyond)
 
     def optimum(self, condition: np.ndarray, near: float) -> float:
         """The best input by exact solves, within half a step of the grid from `near`."""
@@ -109,6 +121,20 @@ class SteadyProblem:
         width = self.high - self.low
         reach = width / (self.grid - 1) / 2
         bounds = max(near - reach, self.low), min(near + reach, self.high)
-        options = {"xatol": TOLERANCE * width}
-        found = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
-        return min(float(found.x), near, key=cost)  # pyright: ignore[reportAttributeAccessIssue]
+        options = {"xatol": _TOLERANCE * width}
+        found: Any = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
+        return min(float(found["x"]), near, key=cost)
+
+    def root(self, condition: np.ndarray, near: float, error: Callable[[State], float]) -> float:
+        """Where an `error` that rises with the input is 0 by exact solves, or else the bound."""
+
+        def at(value: float) -> float:
+            return error(self.state(value, condition))
+
+        width = self.high - self.low
+        step, last = -np.sign(at(near)) * width / 500, near
+        while (value := float(np.clip(last + step, self.low, self.high))) != last:
+            if at(value) * step >= 0:
+                return float(brentq(at, last, value, xtol=_TOLERANCE * width))  # pyright: ignore
+            step, last = 4 * step, value
+        return last

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -17,30 +18,38 @@ from ...hybrid.patterns.parameters import continuous, limits_of
 from ...scenarios.scenario import checked_seed
 from ...simulator import Plant, load_plant
 from ...simulator.plants import default_design, find_design
+from ..controller import Problem
 from ..goals import Goals
-from .expressions import Expression, evaluate, is_name, parse
+from ..rto.economics import read_economics
+from .expressions import Expression, evaluate, is_name, names_in, parse
 from .problem import Model, SteadyProblem
-from .settings import ProblemFile, SearchEntry
+from .settings import METHODS, OPTIMUM, ProblemFile, SearchEntry, VariableEntry
 
 LIBRARY = Path(__file__).with_name("library")
+VERSION = 1
 Source = PathLike | Mapping[str, Any]
-OWN_NAMES = ("found", "linear", "null_space", "single", "constant", "optimum")
+OWN_NAMES = (*METHODS, OPTIMUM)
+_MOST_MEASUREMENTS = 20
 
 
 def read_problem(
-    source: Source,
-    *,
-    model: Model | None = None,
-    seed: int | None = None,
-    beside: Path | None = None,
-    plant: Plant | None = None,
-    goals: Goals | None = None,
+    source: Source, *, model: Model | None = None, seed: int | None = None
 ) -> SteadyProblem:
-    """A `plant` and `goals` take the place of the file's. Raises an InputError with the faults."""
-    name, document = Document.open("problem", source, LIBRARY, beside)
-    reader = _Reader(Layers(document, ProblemFile, 1, "problem", LIBRARY))
+    """Read and check a path, a bundled name, or a dict. Raises an InputError with the faults."""
+    return problem_in(*Document.open("problem", source, LIBRARY), model, seed)
+
+
+def problem_in(
+    name: str,
+    document: Document,
+    model: Model | None,
+    seed: int | None,
+    control: Problem | None = None,
+) -> SteadyProblem:
+    """A `control` file gives the design if the problem has none, and prices before `economics`."""
+    reader = _Reader(Layers(document, ProblemFile, VERSION, "problem", LIBRARY), control)
     reader.stop_at_faults()
-    reader.read_plant(model, plant)
+    reader.read_plant(model)
     for key in ("input", "disturbances", "measurements"):
         if not reader[key]:
             reader.layers.find(key)[0].complain((key,), "this key is required")
@@ -52,16 +61,30 @@ def read_problem(
     centre |= {name: evaluate(each, centre) for name, each in follow.items()}
     model, names = reader.model(model, centre)
     measurements = reader.measurements(names)
-    cost, unit, goals = reader.objective(names, goals)
+    cost, unit, goals = reader.objective(names)
     reader.stop_at_faults()
     noise, compare = reader.noise(measurements), reader.compare(measurements)
     reader.stop_at_faults()
     [(moved, (low, high))] = free.items()
     return SteadyProblem(
-        *(name, reader["description"] or "", model, moved, low, high, follow, disturbances),
-        *(measurements, noise, cost, reader["unit"] or unit, goals.limits, compare),
+        name=name,
+        description=document.data.get("description") or "",
+        model=model,
+        input=moved,
+        low=low,
+        high=high,
+        follow=follow,
+        disturbances=disturbances,
+        measurements=measurements,
+        noise=noise,
+        cost=cost,
+        unit=unit or reader["unit"] or "",
+        illustrative=goals.illustrative,
+        units={each: reader.plant.inputs[each].unit for each in centre} if reader.plant else {},
+        limits=goals.limits,
+        compare=compare,
         count=reader["conditions"] or 50,
-        fresh_count=reader["fresh_conditions"] or 200,
+        fresh_count=reader["fresh_conditions"] or (20 if reader.plant else 200),
         grid=reader["grid"] or (9 if reader.plant else 33),
         search=reader["search"] or SearchEntry.model_validate({}),
         seed=checked_seed(seed, reader["seed"] or 0),
@@ -71,6 +94,7 @@ def read_problem(
 @dataclass
 class _Reader:
     layers: Layers
+    control: Problem | None
     plant: Plant | None = None
     taken: set[str] = field(default_factory=set)
 
@@ -84,20 +108,21 @@ class _Reader:
         if self.layers.problems:
             raise InputError(*self.layers.problems)
 
-    def read_plant(self, model: Model | None, plant: Plant | None) -> None:
-        name = self["plant"]
+    def read_plant(self, model: Model | None) -> None:
+        name, running = self["plant"], self.control and self.control.plant
         with self.checking("equations" if self["equations"] else "plant"):
-            if plant and name != plant.name:
-                raise InputError(f"the control file needs a problem with `plant: {plant.name}`")
+            if running and name != running.name:
+                raise InputError(f"the control file needs a problem with `plant: {running.name}`")
             if sum(map(bool, (name, self["equations"], model))) != 1:
                 raise InputError("give one model: `plant`, `equations`, or in Python a function")
             if name:
                 default_design(name)
+                document, design = self.layers.find("design")
                 with self.checking("design"):
-                    document, design = self.layers.find("design")
-                    self.plant = plant or load_plant(
-                        name, find_design(name, design, document.folder)
-                    )
+                    if running and design is None:
+                        self.plant = running
+                    else:
+                        self.plant = load_plant(name, find_design(name, design, document.folder))
         for key in () if name else ("design", "economics"):
             with self.checking(key):
                 if self[key]:
@@ -116,14 +141,11 @@ class _Reader:
             with self.checking(key, name):
                 self.claim(name)
                 if self.plant:
-                    low, high = limits_of(continuous(self.plant, name), given)
-                else:
-                    low, high = map(_number, given)
+                    ranges[name] = limits_of(continuous(self.plant, name), given)
+                    continue
+                ranges[name] = low, high = _number(given[0]), _number(given[1])
                 if not low < high:
-                    raise InputError(
-                        f"the lowest value, {low:g}, must be below the highest, {high:g}"
-                    )
-                ranges[name] = low, high
+                    raise InputError(f"write the lower end first, not {low:g} and then {high:g}")
         return ranges
 
     def follow(self, free: Mapping[str, tuple[float, float]]) -> dict[str, Expression]:
@@ -132,10 +154,11 @@ class _Reader:
             with self.checking("follow", name):
                 self.claim(name)
                 follow[name] = parse(str(text), self["input"])
-                for moved, ends in free.items() if self.plant else ():
-                    for end in ends:
-                        value = float(evaluate(follow[name], {moved: end}))
-                        continuous(self.plant, name).checked(value, value)  # pyright: ignore
+                if self.plant:
+                    declared = continuous(self.plant, name)
+                    for moved, ends in free.items():
+                        for end in ends:
+                            declared.target(float(evaluate(follow[name], {moved: end})))
         return follow
 
     def model(self, model: Model | None, centre: Mapping[str, float]) -> tuple[Model, list[str]]:
@@ -143,9 +166,9 @@ class _Reader:
         if self.plant:
             return self.plant.steady, [*self.plant.tags, *self.plant.inputs]
         if model:
-            if not isinstance(results := model(centre), Mapping):
+            if not isinstance(results := model(dict(centre)), Mapping):
                 raise InputError(f"the model must give results by name, but gave {shown(results)}")
-            return model, [*centre, *results]
+            return model, [*centre, *(n for n, each in results.items() if isinstance(each, Real))]
         names, equations = list(centre), {}
         for name, text in self["equations"].items():
             with self.checking("equations", name):
@@ -159,32 +182,28 @@ class _Reader:
             chosen = matching(self["measurements"], self.plant.tags if self.plant else names)
             if odd := [name for name in chosen if not is_name(name)]:
                 self.claim(odd[0])
-            if len(chosen) > 20:
-                raise InputError(f"these are {len(chosen)} measurements; choose at most 20")
+            if len(chosen) > _MOST_MEASUREMENTS:
+                raise InputError(f"choose at most {_MOST_MEASUREMENTS}; these are {len(chosen)}")
             return chosen
         return []
 
-    def objective(self, names: Collection[str], goals: Goals | None) -> tuple[Any, str, Goals]:
-        """The cost, its unit, and the goals."""
-        keys = ("cost", "profit", "economics")
-        if goals is None:
-            document = self.layers.find(*keys)[0]
-            given = [key for key in keys if document.data.get(key)]
-            if len(given) != 1:
-                document.complain(tuple(given[:1]), "give one of `cost`, `profit` and `economics`")
-                return 0.0, "", Goals()
+    def objective(self, names: Collection[str]) -> tuple[Expression, str, Goals]:
+        """The cost, its unit if it is money, and the goals."""
+        keys, control = ("cost", "profit", "economics"), self.control
+        document, goals = self.layers.find(*keys)[0], control.goals if control else Goals()
+        given = [key for key in keys if document.data.get(key)]
+        if goals.prices and given in ([], ["economics"]):
+            return _priced(goals)
+        if len(given) != 1:
+            document.complain(tuple(given[:1]), "give one of `cost`, `profit` and `economics`")
+        else:
             with document.checking(key := given[0]):
-                if self.plant is None or key != "economics":
-                    value = parse(document.data[key], names)
-                    return value if key == "cost" else ("negative", value), "", Goals()
-                from ..rto.economics import read_economics
-
-                goals = read_economics(document.data[key], self.plant, document.folder).goals
-        goals = goals or Goals()
-        cost: Expression = 0.0
-        for tag, price in goals.prices.items():
-            cost = ("-", cost, ("*", float(price), tag))
-        return cost, f"{goals.currency}/h", goals
+                text = document.data[key]
+                if self.plant and key == "economics":
+                    return _priced(read_economics(text, self.plant, document.folder).goals)
+                value = parse(text, names)
+                return value if key == "cost" else ("negative", value), "", Goals()
+        return 0.0, "", Goals()
 
     def noise(self, measurements: list[str]) -> np.ndarray:
         noise = np.zeros((2, len(measurements)))
@@ -203,13 +222,21 @@ class _Reader:
                     noise[:, measurements.index(name)] = sizes
         return noise
 
-    def compare(self, measurements: list[str]) -> Any:
+    def compare(self, measurements: list[str]) -> Mapping[str, VariableEntry]:
         for name, entry in (self["compare"] or {}).items():
             with self.checking("compare", name):
                 if name in OWN_NAMES:
                     raise InputError(f"choose another name: the report has its own {name}")
-                parse(entry.expression, measurements)
+                if not names_in(parse(entry.expression, measurements)):
+                    raise InputError("the expression has no measurement in it")
         return self["compare"] or {}
+
+
+def _priced(goals: Goals) -> tuple[Expression, str, Goals]:
+    cost: Expression = 0.0
+    for tag, price in goals.prices.items():
+        cost = ("-", cost, ("*", float(price), tag))
+    return cost, f"{goals.currency}/h", goals
 
 
 def _number(given: float | str) -> float:

@@ -1,7 +1,7 @@
 """Genetic programming for a variable to hold, after Nguyen (2021).
 
 Evolution finds the terms of a sum, and least squares their weights and the setpoint. That, and
-scoring on a table, is what brings the search from a day to a minute.
+scoring on a table, is what makes the search quick.
 """
 
 import math
@@ -10,24 +10,25 @@ import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from ...common.extras import import_extra
 from ...scenarios.simulation import Progress, reported
-from .expressions import Expression, Term, nodes, parse, simplified, written
+from .expressions import Expression, Term, parse, simplified, size_of, written
 from .fitting import Variable, best_weights, variable, weighted_sum
-from .table import Table
+from .settings import WORTH_MORE_SIZE
+from .table import Table, tabulate
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _Population = dict[tuple[Term, ...], Any]
+_CACHE_BYTES = 50_000_000
 _ISLANDS = 5
 _SPARE_NODES = 4
 _TOURNAMENT = 3
 _CROSSOVER = 0.4
-_WORTH_MORE_SIZE = 1.02
-"""A larger variable is chosen only if the loss is lower by this factor."""
 
 
 def import_deap() -> Any:
@@ -37,8 +38,7 @@ def import_deap() -> Any:
 def search(table: Table, progress: Progress | None) -> list[Variable]:
     """The best variable of each size that is worth its size, from the smallest to the best."""
     gp, problem, entry = import_deap(), table.problem, table.problem.search
-    edges = Table(problem, problem.conditions("edges"), "Tabulating the edges", progress)
-    judge = _Judge(table, edges, entry.size_limit)
+    judge = _Judge(table, tabulate(problem, "edge", progress), entry.size_limit)
     primitives = gp.PrimitiveSet("variable", 0)
     for symbol, function in _OPERATORS.items():
         primitives.addPrimitive(function, 2, symbol)
@@ -81,11 +81,17 @@ def search(table: Table, progress: Progress | None) -> list[Variable]:
     with _seeded(problem.seed), np.errstate(all="ignore"):
         for done in reported(range(entry.generations), "Searching", entry.generations, progress):
             if done == entry.generations * 2 // 3:
-                islands = [dict(each for row in zip(*map(dict.items, islands)) for each in row)]
+                islands = [_merged(islands)]
             islands = [next_generation(each, entry.population // len(islands)) for each in islands]
             if any(score == judge.negligible for score, _, _ in judge.best.values()):
                 break
         return judge.front()
+
+
+def _merged(islands: list[_Population]) -> _Population:
+    """The best of each island first, then the second best of each, and so on."""
+    ranks = zip_longest(*(island.items() for island in islands))
+    return dict(each for rank in ranks for each in rank if each)
 
 
 class _Judge:
@@ -100,14 +106,14 @@ class _Judge:
         self.best: dict[int, tuple[float, tuple[Term, ...], np.ndarray]] = {}
         self.score = cache(self._score)
         self._parsed = lru_cache(20_000)(self._parse)
-        room = 50_000_000 // table.profile(0.0).nbytes
+        room = _CACHE_BYTES // table.profile(0.0).nbytes
         self._profile = lru_cache(room)(lambda term: table.profile(self._parsed(term)[0]))
         for name in table.problem.measurements:
             self.score((((name, 1),),))
 
     def _parse(self, term: Term) -> tuple[Expression, int]:
         expression = parse(written([(term, 1.0)]), self.table.problem.measurements)
-        return expression, len(list(nodes(expression)))
+        return expression, size_of(expression)
 
     def _score(self, terms: tuple[Term, ...]) -> tuple[float, int]:
         # Each term after the first brings a sign, a weight and a product.
@@ -118,22 +124,25 @@ class _Judge:
         if not np.isfinite(profiles).all():
             return math.inf, size
         weights, setpoint = best_weights(self.table, profiles)
+        if not np.isfinite(weights).all():
+            return math.inf, size
         profile = (weights @ profiles.reshape(len(terms), -1)).reshape(profiles.shape[1:])
         score = max(self.table.score(profile, setpoint), self.negligible)
-        if np.isfinite(weights).all() and score < self.best.get(size, (math.inf,))[0]:
-            whole = self.edges.profile(
-                parse(written(zip(terms, weights, strict=True)), self.table.problem.measurements)
-            )
-            gain = np.sign(self.table.split(profile)[2]).sum()
-            if not self.edges.hold(self.edges.split(whole)[0], setpoint, gain).monotone.all():
+        if score < self.best.get(size, (math.inf,))[0]:
+            if not self._holds_at_edges(terms, weights, self.table.sign(profile)):
                 return math.inf, size
             self.best[size] = score, terms, weights
         return score, size
 
+    def _holds_at_edges(self, terms: tuple[Term, ...], weights: np.ndarray, sign: float) -> bool:
+        profiles = [self.edges.profile(self._parsed(term)[0]) for term in terms]
+        values = self.edges.split(np.tensordot(weights, profiles, 1))[0]
+        return bool(self.edges.hold(values, 0.0, sign).monotone.all())
+
     def front(self) -> list[Variable]:
         found, least = [], math.inf
         for _, (score, terms, weights) in sorted(self.best.items()):
-            if score * _WORTH_MORE_SIZE < least:
+            if score * WORTH_MORE_SIZE < least:
                 least = score
                 found.append(variable(self.table, weighted_sum(self.table, terms, weights)))
         return found

@@ -1,11 +1,16 @@
 """The keys of a problem file, and of a control file's section `self_optimizing`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from ...common.documents import Amount, Patterns, Schema
 
+FOUND, CONSTANT, OPTIMUM = "found", "constant", "optimum"
+METHODS = (FOUND, "null_space", "linear", "single", CONSTANT)
+"""The ways to choose a variable, by the names that their variables get."""
+WORTH_MORE_SIZE = 1.02
+"""A larger variable is chosen only if the loss is lower by this factor."""
 Range = Annotated[list[Amount], Field(min_length=2, max_length=2)]
 
 
@@ -45,7 +50,7 @@ class ProblemFile(Schema):
 
 
 class Settings(Schema):
-    problem: str
-    hold: VariableEntry | None = None
+    problem: Any
+    hold: Patterns = Field([FOUND], min_length=1)
     integral_time: Amount = "1 h"
     largest_move: Amount = "2 %"

@@ -1,12 +1,13 @@
 """The model over a grid of the input in each condition, and what holding a variable does there."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ...common.errors import InputError
 from ...scenarios.simulation import Progress, reported
 from .expressions import Expression, evaluate
 from .problem import SteadyProblem
@@ -46,31 +47,37 @@ class Table:
         self._cost = CubicSpline(self.solved, [[each.cost for each in row] for row in states], 1)
         readings = CubicSpline(self.solved, [[each.readings for each in row] for row in states], 1)
         pieces = problem.grid - 1
-        self.grid = np.linspace(
-            problem.low, problem.high, -(-_LEAST_INTERVALS // pieces) * pieces + 1
-        )
+        intervals = math.ceil(_LEAST_INTERVALS / pieces) * pieces
+        self.grid = np.linspace(problem.low, problem.high, intervals + 1)
         self.readings = readings(self.grid)
 
         fine = np.linspace(problem.low, problem.high, 2001)
         costs = self._cost(fine)
         near = fine[costs.argmin(axis=1)]
-        slope, self.curvature = (self._cost(near, order).diagonal() for order in (1, 2))
-        self.curvature = np.abs(self.curvature) + 1e-300
+        slope, curvature = (self._at(self._cost.derivative(order), near) for order in (1, 2))
+        self.curvature = np.abs(curvature) + 1e-100
         newton = np.clip(slope / self.curvature, fine[0] - fine[1], fine[1] - fine[0])
         self.optimum = np.clip(near - newton, problem.low, problem.high)
-        self.least = self._cost(self.optimum).diagonal()
+        self.least = self._at(self._cost, self.optimum)
+        self.worst_input = fine[costs.argmax(axis=1)]
         self.worst = costs.max(axis=1) - self.least
+        if not (self.worst > 1e-12 * np.abs(self.least)).any():
+            raise InputError(f"{problem.name}: the cost does not depend on {problem.input}")
         self.nudge = _NUDGE * (problem.high - problem.low)
-        optimal = readings(self.optimum)[self.rows, self.rows][:, None]
-        gains = readings(self.optimum, 1)[self.rows, self.rows][:, None]
+        optimal = self._at(readings, self.optimum)[:, None]
+        gains = self._at(readings.derivative(), self.optimum)[:, None]
         errors = problem.sigma(optimal) * np.eye(len(problem.measurements))
         points = [self.readings, optimal, optimal + self.nudge * gains, optimal + errors]
-        self._points = self._named(np.concatenate(points, axis=1))
+        self._points = problem.named(np.concatenate(points, axis=1))
 
-    def _named(self, readings: np.ndarray) -> Mapping[str, np.ndarray]:
-        return dict(
-            zip(self.problem.measurements, np.moveaxis(readings, -1, 0).copy(), strict=True)
-        )
+    def _at(self, spline: Any, inputs: np.ndarray) -> np.ndarray:
+        """Each condition's spline at its own input. Conditions are the last axis of `inputs`."""
+        piece = np.searchsorted(self.solved[1:-1], inputs)
+        offset = inputs - self.solved[piece]
+        value, *lower = spline.c[:, piece, self.rows]
+        for coefficient in lower:
+            value = (value.T * offset.T).T + coefficient
+        return value
 
     def profile(self, expression: Expression) -> np.ndarray:
         """The values on the grid, and what `split` needs after them. It is linear in the terms."""
@@ -83,16 +90,19 @@ class Table:
         return values
 
     def split(self, profile: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The values on the grid; and at the optimum the value, the gain and each sensor's error."""
+        """The values on the grid; and the optimal value, its gain, and each sensor's error."""
         end = len(self.grid)
         return profile[..., :end], profile[..., end], profile[..., end + 1], profile[..., end + 2 :]
 
-    def misread(self, expression: Expression, random: np.random.Generator) -> np.ndarray:
-        """The values on the grid, with one steady error on each sensor in each condition."""
-        draws = random.standard_normal(self.readings[:, :1].shape)
-        readings = self.readings + draws * self.problem.sigma(self.readings)
+    def sign(self, profile: np.ndarray) -> float:
+        """That of the gain in most conditions."""
+        return float(np.sign(np.nansum(np.sign(self.split(profile)[2]))))
+
+    def misread(self, expression: Expression, errors: np.ndarray) -> np.ndarray:
+        """The values on the grid, given each sensor's error in each condition in deviations."""
+        readings = self.readings + errors[:, None] * self.problem.sigma(self.readings)
         with np.errstate(all="ignore"):
-            return evaluate(expression, self._named(readings), _one_signed)
+            return evaluate(expression, self.problem.named(readings), _one_signed)
 
     def hold(self, values: np.ndarray, setpoint: float, gain: float) -> Outcome:
         """Find the roots of all rows at once, for a loop that is tuned for the sign of `gain`."""
@@ -110,21 +120,22 @@ class Table:
     def loss(self, inputs: np.ndarray, monotone: Any = True) -> np.ndarray:
         """Where a variable is not `monotone` the loop may end anywhere, so the worst is taken."""
         inputs = np.clip(inputs, self.problem.low, self.problem.high)
-        piece = np.searchsorted(self.solved[1:-1], inputs)
-        offset = inputs - self.solved[piece]
-        cubic, square, linear, constant = self._cost.c[:, piece, self.rows]
-        cost = ((cubic * offset + square) * offset + linear) * offset + constant
+        cost = self._at(self._cost, inputs)
         return np.where(monotone, np.maximum(cost - self.least, 0), self.worst)
 
     def score(self, profile: np.ndarray, setpoint: float) -> float:
         """The mean loss under noise, with the worst loss again for each condition not held."""
         values, _, gains, errors = self.split(profile)
-        outcome = self.hold(values, setpoint, np.sign(gains).sum())
+        outcome = self.hold(values, setpoint, self.sign(profile))
         with np.errstate(all="ignore"):
             spread = np.fmin(np.sqrt((errors**2).sum(axis=1)) / np.abs(gains), 1e300)
         # Two points, one standard deviation to each side, give the mean of a parabola exactly.
         losses = self.loss(outcome.inputs + np.array([spread, -spread]), outcome.monotone)
         return float(losses.mean() + self.worst.mean() * (1 - outcome.held.mean()))
+
+
+def tabulate(problem: SteadyProblem, kind: str, progress: Progress | None) -> Table:
+    return Table(problem, problem.conditions(kind), f"Solving the {kind} conditions", progress)
 
 
 def _one_signed(divisor: Any) -> Any:

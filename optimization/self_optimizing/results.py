@@ -1,0 +1,158 @@
+"""A problem in, and the variable to hold out, beside its baselines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...common.errors import counted
+from ...common.files import PathLike, check_folder, output_folder
+from ...historian.writing import write_table
+from ...scenarios.simulation import Progress
+from .settings import CONSTANT, FOUND, METHODS, OPTIMUM, WORTH_MORE_SIZE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .problem import Model, SteadyProblem
+    from .problem_file import Source
+
+FILES = ("variables.csv", "front.csv", "conditions.csv")
+
+
+@dataclass(frozen=True, repr=False)
+class SelfOptimization:
+    """What `self_optimize` gives.
+
+    `variables` has a row for each method and each variable to compare, `front` has the search's
+    best of each size, and `conditions` has each variable's input and loss in each condition.
+    """
+
+    variables: pd.DataFrame
+    front: pd.DataFrame
+    conditions: pd.DataFrame
+    _problem: "SteadyProblem" = field(compare=False)
+    _absent: tuple[str, ...]
+    """Why some methods gave no variable."""
+    _negligible: float
+    """A loss below this is within the accuracy of the solves."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The variables, with their names as a column."""
+        return self.variables.reset_index()
+
+    def plot(self) -> "Figure":
+        """Each variable's loss and input in the fresh conditions."""
+        from .figures import losses
+
+        return losses(self)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._advice(), *self._verdict(), *self._warnings()])
+
+    @property
+    def _leader(self) -> str:
+        """The smallest of the best variables, chosen without a look at the fresh conditions."""
+        searched = self.conditions.loc[self.conditions["set"] == "search"]
+        column = "noisy_loss" if self._problem.noise.any() else "loss"
+        means: Any = searched.groupby("variable")[column].mean().drop(OPTIMUM)
+        means = means.clip(lower=self._negligible)
+        good = self.variables.loc[means.loc[self.variables.index] <= WORTH_MORE_SIZE * means.min()]
+        return CONSTANT if CONSTANT in good.index else str(good["size"].idxmin())
+
+    def _advice(self) -> str:
+        row, moved = self.variables.loc[self._leader], self._problem.input
+        if self._leader == CONSTANT:
+            return f"Keep {moved} at {row['setpoint']:.6g}: no variable does better."
+        return f"Hold {row['expression']} at {row['setpoint']:.12g}, by moving {moved}."
+
+    def _loss(self, loss: Any) -> str:
+        return f"{0 if loss < self._negligible else loss:.3g} {self._problem.unit}".strip()
+
+    def _verdict(self) -> Iterator[str]:
+        problem, leader = self._problem, self._leader
+        row = self.variables.loc[leader]
+        text = (
+            f"That is {leader!r}. Its mean loss is {self._loss(row['search_loss'])} in the "
+            f"{problem.count} conditions of the search, and {self._loss(row['fresh_loss'])} in "
+            f"{problem.fresh_count} fresh ones"
+        )
+        noisy = f", or {self._loss(row['noisy_loss'])} there with sensor errors."
+        yield text + (noisy if problem.noise.any() else ". The problem gives no sensor noise.")
+        rivals = {"null_space": "the null-space method", CONSTANT: "the best constant input"}
+        losses = [
+            f"{title} loses {self._loss(self.variables.loc[name, 'fresh_loss'])}"
+            for name, title in rivals.items()
+            if name != leader and name in self.variables.index
+        ]
+        if losses:
+            yield f"In the fresh conditions, {' and '.join(losses)}."
+        if problem.illustrative:
+            yield "The prices are illustrative."
+
+    def _warnings(self) -> Iterator[str]:
+        problem, rows = self._problem, self.conditions
+        own, optima = (rows.loc[rows["variable"] == name] for name in (self._leader, OPTIMUM))
+        total = f"of the {len(own)} conditions"
+        if count := (~own["held"]).sum():
+            yield (
+                f"In {count} {total}, the loop cannot hold the setpoint; the losses include those."
+            )
+        for tag, count in own["beyond_limits"].str.split().explode().value_counts().items():
+            yield f"In {count} {total}, {tag} ends beyond its limit, and needs an override."
+        if count := optima["input"].isin([problem.low, problem.high]).sum():
+            yield f"In {counted(count, 'condition')}, the optimum is on a bound of {problem.input}."
+        yield from self._absent
+
+
+def self_optimize(
+    problem: "Source",
+    out: PathLike | None = None,
+    *,
+    model: "Model | None" = None,
+    search: bool = True,
+    seed: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> SelfOptimization:
+    """Find a combination of measurements to hold constant. Its tables go into the folder `out`.
+
+    `problem` is a path, a bundled name, or a dict. `model` is a function from the input and the
+    disturbances by name to the results by name, in place of `equations` or `plant`. Without
+    `search`, only the baselines and the variables to compare are scored, which needs no DEAP.
+
+    >>> result = self_optimize("toy", search=False)
+    >>> result.variables.loc["null_space", "expression"]
+    'y1 + 2*y2'
+    """
+    # These load scipy and the hybrid package, which a control file may not need.
+    from .choosing import WHY_NONE, choose
+    from .problem_file import read_problem
+    from .scoring import FRESH, SEARCH, front_table, outcomes, summary
+    from .search import import_deap
+    from .table import tabulate
+
+    read = read_problem(problem, model=model, seed=seed)
+    if search:
+        import_deap()
+    if out is not None:
+        check_folder(out, FILES, force)
+    tables = {kind: tabulate(read, kind, progress) for kind in (SEARCH, FRESH)}
+    names = [name for name in (*METHODS, *read.compare) if search or name != FOUND]
+    variables, front = choose(tables[SEARCH], names, progress)
+    scored = (outcomes(table, variables, kind, progress) for kind, table in tables.items())
+    conditions = pd.concat(scored, ignore_index=True)
+    result = SelfOptimization(
+        summary(conditions, variables),
+        front_table(front, *tables.values()),
+        conditions,
+        read,
+        tuple(WHY_NONE[name] for name in names if name not in variables),
+        1e-9 * tables[SEARCH].worst.mean(),
+    )
+    if out is not None:
+        folder = output_folder(out, FILES, force)
+        for name, table in zip(FILES, (result.to_pandas(), result.front, conditions), strict=True):
+            write_table(table, folder / name)
+    return result
