@@ -53,7 +53,7 @@ def bounded():
         print(seed, efficiencies, flush=True)
     table = pd.DataFrame(rows).drop_duplicates(["lab", "sensor", "seed"])
     print(table.groupby(["lab", "sensor"]).median().drop(columns="seed").round(2))
-    print(table.pivot(index=["lab", "sensor"], columns="seed", values="truth").round())
+    print(table.pivot(index=["lab", "sensor"], columns="seed", values="truth").round().to_string())
 
 
 def _c1_runs(seed):
