@@ -39,6 +39,8 @@ def write(result: SelfOptimization, path: PathLike, force: bool) -> None:
 def losses_table(result: SelfOptimization) -> Table:
     rows = result.to_pandas()
     shares = {"held": ("Held, %", 3)}
+    if result._problem.overrides:
+        shares["overridden"] = ("Overridden, %", 3)
     if result._problem.limits:
         shares["within_limits"] = ("Within limits, %", 3)
     rows[list(shares)] *= 100

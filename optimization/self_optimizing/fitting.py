@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,10 +34,15 @@ def variable(table: Table, text: str, setpoint: float | None = None) -> Variable
     if setpoint is None:
         known = np.nan_to_num(optimal, posinf=0, neginf=0)
         tried = [best_weights(table, profile[None])[1], *np.quantile(known, np.linspace(0, 1, 41))]
-        setpoint = min(filter(np.isfinite, tried), key=lambda each: table.score(profile, each))
-    if resolution := abs(gain) * table.nudge:
-        setpoint = round(setpoint, -int(np.floor(np.log10(resolution))))
+        setpoint = float(min(filter(np.isfinite, tried), key=partial(table.score, profile)))
+        setpoint = _rounded(table, setpoint, gain)
     return Variable(text, expression, float(setpoint) + 0.0, gain)
+
+
+def _rounded(table: Table, setpoint: float, gain: float) -> float:
+    """Without the digits that move the input by less than a nudge."""
+    resolution = abs(gain) * table.nudge
+    return round(setpoint, -int(np.floor(np.log10(resolution)))) if resolution else setpoint
 
 
 def best_weights(table: Table, profiles: np.ndarray) -> tuple[np.ndarray, float]:
@@ -46,7 +52,7 @@ def best_weights(table: Table, profiles: np.ndarray) -> tuple[np.ndarray, float]
     (2015). With the gains of the last round in the divisor, its mean is a least-squares problem.
     """
     _, optimal, gains, errors = table.split(profiles)
-    weights, gain = np.ones(len(profiles)), np.ones(len(table.rows))
+    weights, gain, setpoint = np.ones(len(profiles)), np.ones(len(table.rows)), np.nan
     with np.errstate(all="ignore"):
         noise = np.einsum("ics,jcs->ijc", errors, errors)
         for _ in range(_ROUNDS):
@@ -67,7 +73,7 @@ def best_weights(table: Table, profiles: np.ndarray) -> tuple[np.ndarray, float]
 
 
 def weighted_sum(table: Table, terms: Sequence[Term], weights: np.ndarray) -> str:
-    """As text, with the fewest digits that leave the variable's optimal values much as they are."""
+    """As text, with the fewest digits that leave the loss much as it is."""
     exact = written(zip(terms, weights, strict=True))
     best = _score(table, exact)
     for digits in range(3, 15):
@@ -91,8 +97,8 @@ def best_linear(table: Table) -> Variable | None:
     names = table.problem.measurements
     _, optimal, gains, _ = table.split(profiles := np.array([table.profile(n) for n in names]))
     moving = np.ptp(optimal, axis=1) + table.nudge * np.abs(gains).max(axis=1)
-    used = np.flatnonzero(moving > 1e-12 * np.abs(optimal).max(axis=1))
-    if not len(used) or not np.isfinite(weights := best_weights(table, profiles[used])[0]).all():
+    used = np.flatnonzero(moving > 1e-12 * np.abs(optimal).max(axis=1)).tolist()
+    if not used or not np.isfinite(weights := best_weights(table, profiles[used])[0]).all():
         return None
     return variable(table, weighted_sum(table, [((names[each], 1),) for each in used], weights))
 
@@ -111,7 +117,10 @@ def null_space(table: Table) -> Variable | None:
     disturbances' ranges. There is none if the optimum at the centre is on a bound.
     """
     problem, centre = table.problem, table.conditions[0]
-    best, step = problem.optimum(centre, table.optimum[0]), 10 * table.nudge
+    best, step = (
+        problem.optimum(centre, table.optimum[0], problem.low, problem.high),
+        10 * table.nudge,
+    )
     if not problem.low + step < best < problem.high - step:
         return None
 
@@ -138,10 +147,11 @@ def null_space(table: Table) -> Variable | None:
     sizes = np.pad(sizes, (0, len(scales) - len(sizes))) ** 2
     floor = 1e-12 * sizes[0] or 1.0
     weights = directions @ (directions.T @ (gains[:-1] / scales) / (sizes + floor))
-    used = np.flatnonzero(np.abs(weights) > 1e-7 * np.abs(weights).max())
-    if not len(used):
+    used = np.flatnonzero(np.abs(weights) > 1e-7 * np.abs(weights).max()).tolist()
+    if not used:
         return None
     weights = (weights / scales)[used]
     terms: list[Term] = [((problem.measurements[each], 1),) for each in used]
     rounded = np.array([float(f"{each:.6g}") for each in weights / weights[0]])
-    return variable(table, written(zip(terms, rounded, strict=True)), rounded @ optimal[used])
+    setpoint = _rounded(table, float(rounded @ optimal[used]), float(rounded @ gains[used]))
+    return variable(table, written(zip(terms, rounded, strict=True)), setpoint)

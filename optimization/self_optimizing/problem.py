@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import qmc
 
-from ...common.errors import SolverError, TripError
+from ...common.errors import InputError, SolverError, TripError
 from ...scenarios.instruments import generator
 from ..goals import Limit
 from .expressions import Expression, evaluate
@@ -21,9 +22,21 @@ _TOLERANCE = 1e-5
 """Of the input's range, in an exact solve."""
 
 
+class Override(NamedTuple):
+    """A loop that takes the input over to keep `tag` at `limit`. `side` is 1 for a high one."""
+
+    tag: str
+    limit: float
+    side: int
+
+    def excess(self, values: Mapping[str, float]) -> float:
+        return self.side * (values[self.tag] - self.limit)
+
+
 class State(NamedTuple):
     readings: np.ndarray
     cost: float
+    excesses: np.ndarray
     beyond_limits: tuple[str, ...]
 
 
@@ -32,7 +45,8 @@ class SteadyProblem:
     """A condition is a value for each disturbance. `follow` gives inputs that move with the input.
 
     `noise` has two rows: each sensor's standard deviation in its own unit, and as a share.
-    `unit` is that of the cost, and `units` has those of a plant's inputs.
+    `unit` is that of the cost, and `units` has those of a plant's inputs. `limits` are only
+    checked, while `overrides` keep to theirs.
     """
 
     name: str
@@ -50,6 +64,7 @@ class SteadyProblem:
     illustrative: bool
     units: Mapping[str, str]
     limits: Mapping[str, Limit]
+    overrides: Sequence[Override]
     compare: Mapping[str, VariableEntry]
     count: int
     fresh_count: int
@@ -70,6 +85,24 @@ class SteadyProblem:
         else:
             places = sampler.random(self.fresh_count)
         return low + (high - low) * (np.sin(places * np.pi / 2) ** 2 if kind == "edge" else places)
+
+    @cached_property
+    def override_gains(self) -> np.ndarray:
+        """The slope of each override's excess over the input's range, in the central condition."""
+        centre = np.array([sum(each) / 2 for each in self.disturbances.values()])
+        low, high = (self.state(end, centre).excesses for end in (self.low, self.high))
+        for override, first, last in zip(self.overrides, low, high, strict=True):
+            if abs(last - first) <= 1e-8 * max(abs(override.limit), abs(first)):
+                raise InputError(
+                    f"{self.name}: override: {self.input} does not move {override.tag}"
+                )
+        return (high - low) / (self.high - self.low)
+
+    def allowed(self, crossings: np.ndarray) -> tuple[Any, Any]:
+        """The input's lowest and highest value, given where each override meets its limit."""
+        rising = self.override_gains > 0
+        highest = np.min(crossings[rising], axis=0, initial=self.high)
+        return np.minimum(np.max(crossings[~rising], axis=0, initial=self.low), highest), highest
 
     def named(self, readings: np.ndarray) -> dict[str, np.ndarray]:
         """The last axis, by measurement."""
@@ -104,15 +137,17 @@ class SteadyProblem:
     def _solve(self, given: Mapping[str, float]) -> State:
         results = {**given, **self.model(dict(given))}
         cost = self.cost_of(results)
-        numbers = np.array([*(results[name] for name in self.measurements), cost], dtype=float)
+        names = [*self.measurements, *(each.tag for each in self.overrides)]
+        numbers = np.array([*(results[name] for name in names), cost], dtype=float)
         if not np.isfinite(numbers).all():
-            name = [*self.measurements, "the cost"][np.isfinite(numbers).argmin()]
+            name = [*names, "the cost"][np.isfinite(numbers).argmin()]
             raise SolverError(f"{name} is not a finite number")
+        excesses = np.array([each.excess(results) for each in self.overrides])
         limits = self.limits.items()
         beyond = tuple(tag for tag, each in limits if not each.low <= results[tag] <= each.high)
-        return State(numbers[:-1], float(cost), beyond)
+        return State(numbers[: len(self.measurements)], float(cost), excesses, beyond)
 
-    def optimum(self, condition: np.ndarray, near: float) -> float:
+    def optimum(self, condition: np.ndarray, near: float, lowest: float, highest: float) -> float:
         """The best input by exact solves, within half a step of the grid from `near`."""
 
         def cost(value: float) -> float:
@@ -120,10 +155,17 @@ class SteadyProblem:
 
         width = self.high - self.low
         reach = width / (self.grid - 1) / 2
-        bounds = max(near - reach, self.low), min(near + reach, self.high)
+        near = min(max(near, lowest), highest)
+        bounds = max(near - reach, lowest), min(near + reach, highest)
         options = {"xatol": _TOLERANCE * width}
         found: Any = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
-        return min(float(found["x"]), near, key=cost)
+        ends = (end for end in (lowest, highest) if end in bounds)
+        return min(*ends, near, float(found.x), key=cost)
+
+    def crossing(self, condition: np.ndarray, near: float, index: int) -> float:
+        """Where one of the overrides meets its limit."""
+        sign = np.sign(self.override_gains[index])
+        return self.root(condition, near, lambda state: sign * state.excesses[index])
 
     def root(self, condition: np.ndarray, near: float, error: Callable[[State], float]) -> float:
         """Where an `error` that rises with the input is 0 by exact solves, or else the bound."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...common.documents import Document, Layers
-from ...common.errors import InputError, shown
+from ...common.errors import InputError, shown, unknown
 from ...common.files import PathLike
 from ...common.quantities import quantity, split
 from ...historian.table import matching
@@ -20,9 +20,10 @@ from ...simulator import Plant, load_plant
 from ...simulator.plants import default_design, find_design
 from ..controller import Problem
 from ..goals import Goals
+from ..goals import _limit as read_limit
 from ..rto.economics import read_economics
 from .expressions import Expression, evaluate, is_name, names_in, parse
-from .problem import Model, SteadyProblem
+from .problem import Model, Override, SteadyProblem
 from .settings import METHODS, OPTIMUM, ProblemFile, SearchEntry, VariableEntry
 
 LIBRARY = Path(__file__).with_name("library")
@@ -62,6 +63,7 @@ def problem_in(
     model, names = reader.model(model, centre)
     measurements = reader.measurements(names)
     cost, unit, goals = reader.objective(names)
+    overrides = reader.overrides(names)
     reader.stop_at_faults()
     noise, compare = reader.noise(measurements), reader.compare(measurements)
     reader.stop_at_faults()
@@ -82,6 +84,7 @@ def problem_in(
         illustrative=goals.illustrative,
         units={each: reader.plant.inputs[each].unit for each in centre} if reader.plant else {},
         limits=goals.limits,
+        overrides=overrides,
         compare=compare,
         count=reader["conditions"] or 50,
         fresh_count=reader["fresh_conditions"] or (20 if reader.plant else 200),
@@ -204,6 +207,16 @@ class _Reader:
                 value = parse(text, names)
                 return value if key == "cost" else ("negative", value), "", Goals()
         return 0.0, "", Goals()
+
+    def overrides(self, names: Collection[str]) -> list[Override]:
+        known, found = self.plant.tags if self.plant else names, []
+        for tag, entry in (self["override"] or {}).items():
+            with self.checking("override", tag):
+                if tag not in known:
+                    raise InputError(unknown("tag", tag, known))
+                limit = read_limit(entry, self.plant.tags[tag].unit if self.plant else "")
+                found += [Override(tag, limit.low, -1), Override(tag, limit.high, 1)]
+        return [each for each in found if np.isfinite(each.limit)]
 
     def noise(self, measurements: list[str]) -> np.ndarray:
         noise = np.zeros((2, len(measurements)))

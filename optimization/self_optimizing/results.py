@@ -88,6 +88,13 @@ class SelfOptimization:
         ]
         if losses:
             yield f"In the fresh conditions, {' and '.join(losses)}."
+        if problem.overrides:
+            share = 100 * row["overridden"]
+            kept = " and ".join(
+                f"{tag} at or {'below' if side > 0 else 'above'} {limit:g}"
+                for tag, limit, side in problem.overrides
+            )
+            yield f"An override keeps {kept}, and acts in {share:.3g} % of the fresh conditions."
         if problem.illustrative:
             yield "The prices are illustrative."
 
@@ -100,7 +107,7 @@ class SelfOptimization:
                 f"In {count} {total}, the loop cannot hold the setpoint; the losses include those."
             )
         for tag, count in own["beyond_limits"].str.split().explode().value_counts().items():
-            yield f"In {count} {total}, {tag} ends beyond its limit, and needs an override."
+            yield f"In {count} {total}, {tag} ends beyond its limit; see `override`."
         if count := optima["input"].isin([problem.low, problem.high]).sum():
             yield f"In {counted(count, 'condition')}, the optimum is on a bound of {problem.input}."
         yield from self._absent

@@ -1,13 +1,14 @@
 """How near each loop came to the best value of its input. Only a review may know that."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
+from ...common.errors import InputError, SolverError
 from ...hybrid.patterns.region import Region
 from ...scenarios.simulation import Progress, reported
 from ..closed_loop import LOOPS
@@ -15,6 +16,8 @@ from ..controller import Finding, Problem, Run
 from ..rto.hindsight import Hindsight, hours, true_inputs
 from .holding import VALUE, Holder
 from .problem import SteadyProblem
+from .settings import CONSTANT
+from .table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +54,9 @@ def review(
             "self_optimizing_variables",
             "The variables that are held",
             f"Each is chosen beforehand on the steady-state model, and is held by integral action "
-            f"on {moved}. The gain is the variable's steady change per unit of the input.",
+            f"on {moved}. The gain is the variable's steady change per unit of the input."
+            + " An error stays while an override has the input."
+            * bool(problem.overrides),
             held,
             partial(_figure, control, problem, ran, own, ends),
         )
@@ -62,6 +67,7 @@ def review(
             f"disturbance, the input is its mean over the last {integral_time:g} h. The loss is "
             "that of the true plant's steady state there, against the best value of this one input"
             + (f", in {problem.unit}." if problem.unit else ".")
+            + " It can be negative beyond an override's limit." * bool(problem.overrides)
         )
         title, verdict = "Loss at each steady state", _verdict(ends, problem.unit)
         findings.append(Finding("self_optimizing_losses", title, text, ends, verdict=verdict))
@@ -81,14 +87,19 @@ def _ends(
         return np.nan if state is None else problem.cost_of(state)
 
     def optimum(row: int) -> tuple[float, float]:
-        found: Any = minimize_scalar(
-            lambda value: np.nan_to_num(cost(row, problem.moves(value)), nan=1e100),
-            bounds=(problem.low, problem.high),
-            method="bounded",
-            options={"xatol": 1e-4 * (problem.high - problem.low)},
-        )
-        least = cost(row, problem.moves(found.x))
-        return np.nan if np.isnan(least) else float(found.x), least
+        def model(setpoints: Mapping[str, float]) -> Mapping[str, float]:
+            if (state := hindsight.state(row, setpoints)) is None:
+                raise SolverError("no steady state")
+            return state
+
+        try:
+            table = Table(
+                replace(problem, model=model, disturbances={}), np.empty((1, 0)), "", None
+            )
+            best = table.exact_optimum(0)[0]
+        except (SolverError, InputError):
+            return np.nan, np.nan
+        return best, cost(row, problem.moves(best))
 
     for first, last in hindsight.stretches(_SETTLING * integral_time):
         best, least = optimum(last)
@@ -132,7 +143,7 @@ def _figure(
         for run in (run for run in runs if run.scenario == scenario):
             name, values = run.controller, true_inputs(run, control.plant)[problem.input]
             inputs.plot(hours(run.truth, run), values, label=name, **lines[name])
-            if VALUE in run.log:
+            if VALUE in run.log and holders[name].name != CONSTANT:
                 variable = holders[name].variable
                 error = (run.log[VALUE] - variable.setpoint) / variable.gain
                 errors.plot(hours(run.log, run), error, **lines[name])

@@ -25,16 +25,22 @@ def outcomes(
     problem, rows = table.problem, []
     tabulated = {name: _tabulated(table, name, each) for name, each in variables.items()}
     noisy = {name: _noisy_loss(table, name, each) for name, each in variables.items()}
-    for row in reported(table.rows, f"Scoring in the {kind} conditions", len(table.rows), progress):
+    for row in reported(
+        table.rows.tolist(), f"Scoring in the {kind} conditions", len(table.rows), progress
+    ):
         condition = table.conditions[row]
-        inputs = {OPTIMUM: problem.optimum(condition, table.optimum[row])}
+        best, allowed = table.exact_optimum(row)
+        inputs = {OPTIMUM: best}
         for name, outcome in tabulated.items():
             if not outcome.monotone[row]:
-                inputs[name] = table.worst_input[row]
+                inputs[name] = float(table.worst_input[row])
             elif name == CONSTANT:
                 inputs[name] = variables[name].setpoint
             else:
-                inputs[name] = _settled(problem, variables[name], condition, outcome.inputs[row])
+                near = float(outcome.inputs[row])
+                inputs[name] = _settled(problem, variables[name], condition, near)
+        inputs = {name: float(np.clip(each, *allowed)) for name, each in inputs.items()}
+        ends = set(allowed) - {problem.low, problem.high}
         states = {name: problem.state(value, condition) for name, value in inputs.items()}
         least = min(state.cost for state in states.values())
         rows += [
@@ -47,6 +53,7 @@ def outcomes(
                 "loss": 0.0 if name == OPTIMUM else state.cost - least,
                 "noisy_loss": noisy[name][row] if name in noisy else np.nan,
                 "held": name == OPTIMUM or bool(tabulated[name].held[row]),
+                "overridden": inputs[name] in ends,
                 "beyond_limits": " ".join(state.beyond_limits),
             }
             | {f"{n}:value": each for n, each in zip(problem.disturbances, condition, strict=True)}
@@ -70,6 +77,7 @@ def summary(conditions: pd.DataFrame, variables: Mapping[str, Variable]) -> pd.D
                 "worst_loss": fresh["loss"].max(),
                 "noisy_loss": fresh["noisy_loss"].mean(),
                 "held": fresh["held"].mean(),
+                "overridden": fresh["overridden"].mean(),
                 "within_limits": (fresh["beyond_limits"] == "").mean(),
             }
         )

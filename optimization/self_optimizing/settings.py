@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ...common.documents import Amount, Patterns, Schema
+from ..goals import _LimitEntry as LimitEntry
 
 FOUND, CONSTANT, OPTIMUM = "found", "constant", "optimum"
 METHODS = (FOUND, "null_space", "linear", "single", CONSTANT)
 """The ways to choose a variable, by the names that their variables get."""
-WORTH_MORE_SIZE = 1.02
+WORTH_MORE_SIZE = 1.05
 """A larger variable is chosen only if the loss is lower by this factor."""
 Range = Annotated[list[Amount], Field(min_length=2, max_length=2)]
 
@@ -38,6 +39,7 @@ class ProblemFile(Schema):
     disturbances: dict[str, Range] | None = Field(None, min_length=1, max_length=50)
     measurements: Patterns | None = None
     noise: dict[str, Amount] | None = None
+    override: dict[str, LimitEntry] | None = None
     cost: str | None = None
     profit: str | None = None
     economics: str | None = None

@@ -19,7 +19,7 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class Outcome:
-    """Where integral action ends in each condition.
+    """Where integral action would end in each condition, with no override.
 
     A variable is `monotone` there if it has no pole, and its gain keeps the loop's sign over the
     input's whole range. It is `held` if it also reaches its setpoint, or else runs into the very
@@ -44,31 +44,58 @@ class Table:
             [problem.state(each, condition) for each in self.solved]
             for condition in reported(conditions, title, len(conditions), progress)
         ]
-        self._cost = CubicSpline(self.solved, [[each.cost for each in row] for row in states], 1)
-        readings = CubicSpline(self.solved, [[each.readings for each in row] for row in states], 1)
+        self._cost, readings, excesses = (
+            CubicSpline(self.solved, [[getattr(each, key) for each in row] for row in states], 1)
+            for key in ("cost", "readings", "excesses")
+        )
         pieces = problem.grid - 1
         intervals = math.ceil(_LEAST_INTERVALS / pieces) * pieces
         self.grid = np.linspace(problem.low, problem.high, intervals + 1)
         self.readings = readings(self.grid)
-
-        fine = np.linspace(problem.low, problem.high, 2001)
-        costs = self._cost(fine)
-        near = fine[costs.argmin(axis=1)]
-        slope, curvature = (self._at(self._cost.derivative(order), near) for order in (1, 2))
-        self.curvature = np.abs(curvature) + 1e-100
-        newton = np.clip(slope / self.curvature, fine[0] - fine[1], fine[1] - fine[0])
-        self.optimum = np.clip(near - newton, problem.low, problem.high)
-        self.least = self._at(self._cost, self.optimum)
-        self.worst_input = fine[costs.argmax(axis=1)]
-        self.worst = costs.max(axis=1) - self.least
-        if not (self.worst > 1e-12 * np.abs(self.least)).any():
-            raise InputError(f"{problem.name}: the cost does not depend on {problem.input}")
+        rising = np.moveaxis(excesses(self.grid) * np.sign(problem.override_gains), -1, 0)
+        self.crossings = np.reshape([self._zeros(each) for each in rising], (-1, len(self.rows)))
+        self.allowed = problem.allowed(self.crossings)
+        self._find_extremes()
         self.nudge = _NUDGE * (problem.high - problem.low)
         optimal = self._at(readings, self.optimum)[:, None]
         gains = self._at(readings.derivative(), self.optimum)[:, None]
         errors = problem.sigma(optimal) * np.eye(len(problem.measurements))
         points = [self.readings, optimal, optimal + self.nudge * gains, optimal + errors]
         self._points = problem.named(np.concatenate(points, axis=1))
+
+    def _find_extremes(self) -> None:
+        """`optimum` ignores the overrides: a variable aims there, and they stop it short."""
+        problem = self.problem
+        fine = np.linspace(problem.low, problem.high, 2001)
+        costs = self._cost(fine)
+        if (np.ptp(costs, axis=1) <= 1e-12 * np.abs(costs).max(axis=1)).all():
+            raise InputError(f"{problem.name}: the cost does not depend on {problem.input}")
+        near = fine[costs.argmin(axis=1)]
+        slope, curvature = (self._at(self._cost.derivative(order), near) for order in (1, 2))
+        self.curvature = np.abs(curvature) + 1e-100
+        newton = np.clip(slope / self.curvature, fine[0] - fine[1], fine[1] - fine[0])
+        self.optimum = np.clip(near - newton, problem.low, problem.high)
+        tried = np.vstack([self.optimum, np.tile(fine[:, None], len(self.rows))])
+        tried = np.clip(tried, *self.allowed)
+        costs = self._at(self._cost, tried)
+        self.best_input = tried[costs.argmin(axis=0), self.rows]
+        self.worst_input = tried[costs.argmax(axis=0), self.rows]
+        self.least, self.worst = costs.min(axis=0), np.ptp(costs, axis=0)
+
+    def exact_optimum(self, row: int) -> tuple[float, tuple[float, float]]:
+        """By exact solves: the best input that the overrides allow, and the range they allow."""
+        problem, condition = self.problem, self.conditions[row]
+        nears = enumerate(self.crossings[:, row])
+        allowed = problem.allowed(np.array([problem.crossing(condition, x, n) for n, x in nears]))
+        return problem.optimum(condition, self.best_input[row], *allowed), allowed
+
+    def _zeros(self, errors: np.ndarray) -> np.ndarray:
+        """Where each rising row crosses 0, or else the nearer bound."""
+        after = np.clip((errors < 0).sum(axis=1), 1, len(self.grid) - 1)
+        below, above = errors[self.rows, after - 1], errors[self.rows, after]
+        with np.errstate(all="ignore"):
+            share = np.fmin(np.fmax(-below / np.fmax(above - below, 1e-300), 0), 1)
+        return (1 - share) * self.grid[after - 1] + share * self.grid[after]
 
     def _at(self, spline: Any, inputs: np.ndarray) -> np.ndarray:
         """Each condition's spline at its own input. Conditions are the last axis of `inputs`."""
@@ -110,16 +137,14 @@ class Table:
             errors = np.sign(gain) * (values - setpoint)
             rise = errors[:, -1] - errors[:, 0]
             monotone = ((errors[:, 1:] - errors[:, :-1]).min(axis=1) >= -1e-9 * rise) & (rise > 0)
-            after = np.clip((errors < 0).sum(axis=1), 1, len(self.grid) - 1)
-            below, above = errors[self.rows, after - 1], errors[self.rows, after]
-            share = np.fmin(np.fmax(-below / np.fmax(above - below, 1e-300), 0), 1)
-        inputs = (1 - share) * self.grid[after - 1] + share * self.grid[after]
+        inputs = self._zeros(errors)
         reached = (errors[:, 0] <= 0) & (errors[:, -1] >= 0)
-        return Outcome(inputs, monotone, monotone & (reached | (inputs == self.optimum)))
+        optimal = np.clip(inputs, *self.allowed) == self.best_input
+        return Outcome(inputs, monotone, monotone & (reached | optimal))
 
     def loss(self, inputs: np.ndarray, monotone: Any = True) -> np.ndarray:
         """Where a variable is not `monotone` the loop may end anywhere, so the worst is taken."""
-        inputs = np.clip(inputs, self.problem.low, self.problem.high)
+        inputs = np.clip(inputs, *self.allowed)
         cost = self._at(self._cost, inputs)
         return np.where(monotone, np.maximum(cost - self.least, 0), self.worst)
 
