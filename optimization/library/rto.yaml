@@ -15,18 +15,23 @@ scenarios:
       - {at: 24 h, set: reactor.activity, by: -30 %, over: 8 h, fault: catalyst_decay}
     instruments: realistic
 rto:
-  study: operating_window
+  study: operating_window             # trains the twin; `model: FILE` takes a trained one
+  # The columns settle last. A slow drift of the reactor hardly shows in them, so RTO follows it.
+  watch: [c1_feed.flow, c1_distillate.flow, c2_distillate.flow, c2_distillate.x.cumene]
   detectors:
-    - {name: rto, method: online, longest_wait: 3 h}
     - online
     - kelly-hedengren
     - cao-rhinehart
-    - timer
-  watch: [vent.flow, c1_feed.flow, c1_distillate.flow, c2_distillate.flow, c2_bottoms.flow, reactor.peak_temperature]
+    - timer                           # takes the plant to be always steady
+    - name: rto_online_strict         # sees the drift, and waits for its end
+      method: online
+      watch: [c1_feed.flow, c1_distillate.flow, c2_distillate.flow, c2_distillate.x.cumene, reactor.peak_temperature]
   window: 40 min
   accuracy: {"*.flow": 0.5 %, "*.x.*": 0.5 %}
   estimate:                           # with the standard deviation of what is known beforehand
     reactor.activity: 0.3
+    reactor.heat_transfer: 20 %
+    reactor.side_reaction.factor: 30 %
     fresh_c3.x.propylene: 0.05        # its analyser is not read
   measurements:                       # with the standard deviation of a window's mean
     reactor.peak_temperature: 0.3

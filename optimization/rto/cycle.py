@@ -18,6 +18,9 @@ from ..goals import Goals
 from .economic_twin import EconomicTwin
 from .search import Bound, Search, bounds_of
 
+_RELAXATION = 0.25
+"""The share of a favourable change of bias that one steady window is believed for."""
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -27,7 +30,6 @@ class Tuning:
     """
 
     region: Region
-    watch: list[str]
     window: float
     accuracy: Mapping[str, float | str]
     priors: Mapping[str, float]
@@ -40,10 +42,13 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`setpoints` is empty if no move is worth making. `gain` is the twin's, per hour."""
+    """`setpoints` is empty if no move is worth making. `gain` is the twin's, per hour.
+
+    `biases` are the plant's filtered distances from the twin, on the scales of the bounds.
+    """
 
     estimates: Mapping[str, float]
-    biases: Mapping[Bound, float]
+    biases: dict[Bound, float]
     setpoints: Mapping[str, float]
     gain: float
     active: list[str]
@@ -67,10 +72,7 @@ class Cycle:
     def __call__(
         self, rows: pd.DataFrame, known: Mapping[str, float], last: Outcome | None, is_steady: bool
     ) -> Outcome:
-        """From a window of readings, the `known` inputs, and the `last` cycle that succeeded.
-
-        A purity swings in a transient, so the biases are only renewed if the window `is_steady`.
-        """
+        """From a window of readings, the `known` inputs, and the `last` cycle that succeeded."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             point = self._reconciled(rows)
@@ -81,9 +83,11 @@ class Cycle:
         held = {name: value for name, value in inputs.items() if name not in twin.region.ranges}
         twin.check_inside(held)
         present = solve_steady(twin.plant._model, inputs, twin.plant.steady())
-        biases = dict.fromkeys(self._bounds, 0.0) if last is None else last.biases
-        if is_steady:
-            biases = {b: b.scaled(point[b.tag])[0] - b.scaled(present[b.tag])[0] for b in biases}
+        before = dict.fromkeys(self._bounds, 0.0) if last is None else last.biases
+        biases = before | {
+            each: _filtered(each, before[each], seen, _RELAXATION if is_steady else 0.0)
+            for each, seen in self._biases(rows, point, present).items()
+        }
         shifts = {each: bias - each.sign * self._back_off(each) for each, bias in biases.items()}
         setpoints, gain, active = self._optimise(held, present, shifts)
         is_safe = all(
@@ -91,9 +95,12 @@ class Cycle:
             for each, bias in biases.items()
         )
         is_idle = is_safe and gain < self.tuning.least_gain
-        return Outcome(estimates, biases, {} if is_idle else setpoints, gain, active, remarks)
+        kept = biases if is_steady else before
+        return Outcome(estimates, kept, {} if is_idle else setpoints, gain, active, remarks)
 
     def _reconciled(self, rows: pd.DataFrame) -> "pd.Series[float]":
+        if rows.drop(columns=self._told).isna().all(axis=None):
+            raise SolverError("the window holds no readings")
         means = summarise(rows, [slice(0, len(rows))], "mean")
         table = reconcile_splits(means, self.plant, accuracy=self.tuning.accuracy)
         for finding in table.attrs["findings"]:
@@ -106,10 +113,10 @@ class Cycle:
         inputs = {
             name: known[name] for name in [*self._told, *self.twin.region.ranges] if name in known
         }
-        needed = [*(n for n in self._told if n not in known), *(b.tag for b in self._bounds)]
-        if lacking := [name for name in dict.fromkeys(needed) if np.isnan(point[name])]:
+        measured = [name for name in self._told if name not in known]
+        if lacking := [name for name in measured if np.isnan(point[name])]:
             raise SolverError(f"there is no reading of {', '.join(lacking)}")
-        for name in (name for name in self._told if name not in known):
+        for name in measured:
             declared = self.plant.inputs[name]
             inputs[name] = float(np.clip(point[name], declared.low, declared.high))
         return inputs
@@ -119,6 +126,8 @@ class Cycle:
     ) -> dict[str, float]:
         tuning, twin = self.tuning, self.twin.plant
         readings = point[list(tuning.errors)].dropna().to_dict()
+        if not readings:
+            raise SolverError("there is no reading of any of the `measurements`")
         exact = [name for name in inputs if name in twin.tags and twin.tags[name].measured]
         fit = calibrate(
             pd.DataFrame([{**readings, **inputs}]),
@@ -129,6 +138,16 @@ class Cycle:
             priors=tuning.priors,
         )
         return dict(fit.values)
+
+    def _biases(
+        self, rows: pd.DataFrame, point: "pd.Series[float]", present: SteadyState
+    ) -> dict[Bound, float]:
+        """Only of tags that were read: from the balances, a purity is a small difference."""
+        return {
+            each: each.scaled(point[each.tag])[0] - each.scaled(present[each.tag])[0]
+            for each in self._bounds
+            if rows[each.tag].notna().any() and np.isfinite(point[each.tag])
+        }
 
     def _back_off(self, bound: Bound) -> float:
         """As a margin."""
@@ -158,3 +177,8 @@ class Cycle:
         ]
         gain = twin.goals.profit(best) - twin.goals.profit(present)
         return dict(zip(whole.ranges, (now + step).tolist(), strict=True)), gain, active
+
+
+def _filtered(bound: Bound, before: float, seen: float, share: float) -> float:
+    """A purity swings in a transient, which a detector may miss, so good news is taken slowly."""
+    return seen if bound.sign * (seen - before) < 0 else before + share * (seen - before)

@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ class Trigger:
     """
 
     detector: Detector | None
+    watch: Sequence[str] = ()
     longest_wait: float = math.inf
 
 
@@ -50,7 +52,7 @@ class RealTimeOptimizer:
         is_overdue = readings.time - self._began >= self._trigger.longest_wait - 1e-6
         if not (is_due and (is_steady or is_overdue)):
             return Move(self._along_ramps(period), solve_time=math.nan)
-        started, window = time.process_time(), self._tuning.window
+        started, window = time.perf_counter(), self._tuning.window
         self._began, self._due = readings.time, readings.time + self._tuning.ramp + window
         self._ramps = {}
         rows = readings.past(self._cycle.tags)
@@ -60,20 +62,20 @@ class RealTimeOptimizer:
             outcome = self._last = self._cycle(rows, readings.inputs, self._last, is_steady)
         except PlanttwinError as error:
             cause = str(error).replace("\n", "; ")
-            return Move({}, cause, notes | {"cycle": "failed"}, time.process_time() - started)
+            return Move({}, cause, notes | {"cycle": "failed"}, time.perf_counter() - started)
         self._ramps = {n: (readings.inputs[n], value) for n, value in outcome.setpoints.items()}
         notes["cycle"] = "moved" if self._ramps else "held"
         notes |= {ESTIMATE + name: value for name, value in outcome.estimates.items()}
         notes |= {TARGET + name: value for name, value in outcome.setpoints.items()}
         notes |= {"expected_gain": outcome.gain, "active": "; ".join(outcome.active)}
         notes["remarks"] = "; ".join(outcome.remarks)
-        return Move(self._along_ramps(period), "", notes, time.process_time() - started)
+        return Move(self._along_ramps(period), "", notes, time.perf_counter() - started)
 
     def _is_steady(self, readings: Readings) -> bool:
         detector = self._detector
         if detector is None:
             return True
-        values = readings.past(self._tuning.watch).to_numpy(float)
+        values = readings.past(self._trigger.watch).to_numpy(float)
         if isinstance(detector, Online):
             fresh, self._seen = values[self._seen :], len(values)
             return [False, *map(detector.update, fresh)][-1]

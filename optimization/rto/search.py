@@ -111,7 +111,7 @@ class Search:
             if not np.isfinite(self._respond(start)[0]).all():
                 continue
             position = self._reach(start)
-            if self._margins(position)[0].min(initial=0) >= -_INSET / 2:
+            if self._is_feasible(position):
                 return self._climb(position)
             misses.append(position)
         raise SolverError(self._shortfall(misses))
@@ -131,6 +131,9 @@ class Search:
         margins = np.array([each.margin(value) for each, value in pairs])
         factors = np.array([each.sign * each.scaled(value)[1] for each, value in pairs])
         return margins + self._shifts - _INSET, slopes * factors[:, np.newaxis]
+
+    def _is_feasible(self, position: np.ndarray) -> bool:
+        return self._margins(position)[0].min(initial=0) >= -_INSET / 2
 
     def _reach(self, start: np.ndarray) -> np.ndarray:
         """Move to where the limits hold, or else are broken least."""
@@ -164,16 +167,17 @@ class Search:
                 constraints=[limits] if self.bounds else [],
                 options={"maxiter": 80, "ftol": 1e-8},
             )
-            ended = np.where(np.abs(found.x - 0.5) > 0.5 - 1e-9, found.x.round(), found.x)
+            ended = _snapped(found.x)
             cause = self._respond.failure or found.message
             if not np.isfinite(self._respond(ended)[0]).all():
                 break
-            position = self._reach(ended)
+            position = _snapped(self._reach(ended))
+            if not self._is_feasible(position):
+                continue
             active, left = self._active(position)
             # At a kink, such as two hot spots of one height, no slope is zero.
             at_kink = attempt > 0 and found.success and not self._respond.failure
-            feasible = self._margins(position)[0].min(initial=0) >= -_INSET / 2
-            if feasible and (left < _STATIONARY or at_kink):
+            if left < _STATIONARY or at_kink:
                 return self._stable(self._respond.states[position.tobytes()]), active
         raise SolverError(f"the search for the optimum stopped at {self._place(position)}: {cause}")
 
@@ -228,8 +232,13 @@ class Search:
         ]
         return (
             f"no inputs in their ranges were found to keep the limits: at best {'; '.join(faults)}"
-            f"\nthat is at {self._place(nearest)}"
+            f"; that is at {self._place(nearest)}"
         )
+
+
+def _snapped(position: np.ndarray) -> np.ndarray:
+    """A position within rounding of a range's end is put on it."""
+    return np.where(np.abs(position - 0.5) > 0.5 - 1e-9, position.round(), position)
 
 
 def growth_rate(plant: Plant, state: SteadyState) -> float:

@@ -62,7 +62,6 @@ def read_section(settings: Settings, problem: Problem) -> Section:
     region = reader.region()
     tuning = Tuning(
         region,
-        reader.watch(),
         reader.time("window", _FEWEST_SAMPLES),
         reader.accuracy(),
         reader.priors(region),
@@ -119,6 +118,7 @@ class _Reader:
 
     def detectors(self) -> dict[str, Trigger]:
         found: dict[str, Trigger] = {}
+        usual = self.watch(self.settings.watch, KEY, "watch")
         for index, each in enumerate(self.settings.detectors):
             with self.document.checking(KEY, "detectors", index):
                 method = each.method.lower().replace("_", "-")
@@ -128,12 +128,13 @@ class _Reader:
                 if name in found:
                     raise InputError(f"{name} is there twice; give one of them a `name`")
                 check_name(name, {LOOPS: None, **found})
-                found[name] = _trigger(method, each)
+                own = each.watch and self.watch(each.watch, KEY, "detectors", index, "watch")
+                found[name] = _trigger(method, each, own or usual)
         return found
 
-    def watch(self) -> list[str]:
-        with self.document.checking(KEY, "watch"):
-            return matching(self.settings.watch, self.plant.tags)
+    def watch(self, patterns: Sequence[str], *place: str | int) -> list[str]:
+        with self.document.checking(*place):
+            return matching(patterns, self.plant.tags)
         return []
 
     def time(self, key: str, samples: int) -> float:
@@ -206,13 +207,13 @@ class _Reader:
             self.document.complain((KEY,), f"the twin has no {tag} to price or limit")
 
 
-def _trigger(method: str, entry: DetectorEntry) -> Trigger:
+def _trigger(method: str, entry: DetectorEntry, watch: Sequence[str]) -> Trigger:
     if method == TIMER:
         if entry.model_fields_set - {"method", "name"}:
             raise InputError("the timer has no settings")
         return Trigger(None)
     wait = math.inf if entry.longest_wait is None else duration(entry.longest_wait)
-    return Trigger(detector_named(method, entry.window, entry.tolerance), wait)
+    return Trigger(detector_named(method, entry.window, entry.tolerance), watch, wait)
 
 
 def _positive(deviation: np.ndarray | float) -> float:

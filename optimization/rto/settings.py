@@ -10,6 +10,7 @@ from ...common.documents import Amount, Patterns, Schema
 class DetectorEntry(Schema):
     method: str
     name: str | None = None
+    watch: Patterns | None = None
     window: int | None = None
     tolerance: float | None = None
     longest_wait: Amount | None = None
