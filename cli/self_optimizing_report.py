@@ -41,7 +41,7 @@ def losses_table(result: SelfOptimization) -> Table:
     shares = {"held": ("Held, %", 3)}
     if result._problem.overrides:
         shares["overridden"] = ("Overridden, %", 3)
-    if result._problem.limits:
+    if result._problem.limits or result._problem.overrides:
         shares["within_limits"] = ("Within limits, %", 3)
     rows[list(shares)] *= 100
     return _with_losses(result, rows, {"variable": ("Variable", 0), "size": ("Size", 3)}, shares)

@@ -86,7 +86,7 @@ def network(split, d):
 
 
 def test_a_short_search_on_the_wide_set_meets_the_target_and_its_text_is_what_was_scored():
-    search = {"population": 150, "generations": 30}
+    search = {"population": 200, "generations": 40}
     problem = {"version": 1, "based_on": "exchangers", "fresh_conditions": 20, "search": search}
     result = self_optimize(problem, seed=1)
     found = result.variables.loc["found"]
@@ -147,6 +147,12 @@ def test_an_optimum_on_a_bound_needs_no_loop():
     assert "The null-space method needs" in str(result)
 
 
+def test_a_limit_that_no_input_meets_is_reported():
+    result = self_optimize(TOY | {"override": {"y1": {"low": 5}}}, search=False)
+    assert set(result.conditions["input"]) == {2}
+    assert "In 20 of the 20 conditions, y1 ends beyond its limit" in str(result)
+
+
 def test_the_command_reads_a_released_file_and_overwrites_nothing(fixtures, tmp_path, contents):
     file = fixtures / "self_optimizing" / "problem_v1.yaml"
     command = ["selfoptimize", str(file), "--out", str(tmp_path)]
@@ -158,7 +164,9 @@ def test_the_command_reads_a_released_file_and_overwrites_nothing(fixtures, tmp_
     assert conditions["overridden"].tolist() == (wanted > 25).tolist()
     variables = pd.read_csv(tmp_path / "variables.csv", index_col="variable")
     assert variables.loc["found", "fresh_loss"] < 1e-3
-    assert "An override keeps fan at or below 50" in (tmp_path / "report.html").read_text("utf-8")
+    assert "An override, for fan at most 50, acts in 25 %" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
     before = contents(tmp_path)
     assert CliRunner().invoke(app, command).exit_code == 2
     assert contents(tmp_path) == before

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,6 +162,12 @@ class SteadyProblem:
         found: Any = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
         ends = (end for end in (lowest, highest) if end in bounds)
         return min(*ends, near, float(found.x), key=cost)
+
+    def broken(self, state: State) -> list[str]:
+        """The tags beyond a limit, or beyond an override's by more than the solves' tolerance."""
+        slack = 10 * _TOLERANCE * (self.high - self.low) * np.abs(self.override_gains)
+        failed = compress(self.overrides, state.excesses > slack)
+        return list(dict.fromkeys([*state.beyond_limits, *(each.tag for each in failed)]))
 
     def crossing(self, condition: np.ndarray, near: float, index: int) -> float:
         """Where one of the overrides meets its limit."""

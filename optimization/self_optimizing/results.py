@@ -70,6 +70,11 @@ class SelfOptimization:
     def _loss(self, loss: Any) -> str:
         return f"{0 if loss < self._negligible else loss:.3g} {self._problem.unit}".strip()
 
+    def _with_errors(self, name: str) -> str:
+        if name == CONSTANT or not self._problem.noise.any():
+            return ""
+        return f", or {self._loss(self.variables.loc[name, 'noisy_loss'])} with sensor errors"
+
     def _verdict(self) -> Iterator[str]:
         problem, leader = self._problem, self._leader
         row = self.variables.loc[leader]
@@ -78,23 +83,21 @@ class SelfOptimization:
             f"{problem.count} conditions of the search, and {self._loss(row['fresh_loss'])} in "
             f"{problem.fresh_count} fresh ones"
         )
-        noisy = f", or {self._loss(row['noisy_loss'])} there with sensor errors."
-        yield text + (noisy if problem.noise.any() else ". The problem gives no sensor noise.")
-        rivals = {"null_space": "the null-space method", CONSTANT: "the best constant input"}
-        losses = [
-            f"{title} loses {self._loss(self.variables.loc[name, 'fresh_loss'])}"
-            for name, title in rivals.items()
-            if name != leader and name in self.variables.index
-        ]
-        if losses:
-            yield f"In the fresh conditions, {' and '.join(losses)}."
+        yield text + self._with_errors(leader) + "."
+        rivals = {"null_space": "The null-space method", CONSTANT: "The best constant input"}
+        for name, title in rivals.items():
+            if name != leader and name in self.variables.index:
+                loss = self._loss(self.variables.loc[name, "fresh_loss"])
+                yield f"{title} loses {loss} in the fresh conditions{self._with_errors(name)}."
+        if not problem.noise.any():
+            yield "The problem gives no sensor noise."
         if problem.overrides:
-            share = 100 * row["overridden"]
             kept = " and ".join(
-                f"{tag} at or {'below' if side > 0 else 'above'} {limit:g}"
+                f"{tag} at {'most' if side > 0 else 'least'} {limit:g}"
                 for tag, limit, side in problem.overrides
             )
-            yield f"An override keeps {kept}, and acts in {share:.3g} % of the fresh conditions."
+            share = 100 * row["overridden"]
+            yield f"An override, for {kept}, acts in {share:.3g} % of the fresh conditions."
         if problem.illustrative:
             yield "The prices are illustrative."
 
@@ -107,7 +110,9 @@ class SelfOptimization:
                 f"In {count} {total}, the loop cannot hold the setpoint; the losses include those."
             )
         for tag, count in own["beyond_limits"].str.split().explode().value_counts().items():
-            yield f"In {count} {total}, {tag} ends beyond its limit; see `override`."
+            guarded = any(each.tag == tag for each in problem.overrides)
+            remedy = "despite its override" if guarded else "and has no `override`"
+            yield f"In {count} {total}, {tag} ends beyond its limit, {remedy}."
         if count := optima["input"].isin([problem.low, problem.high]).sum():
             yield f"In {counted(count, 'condition')}, the optimum is on a bound of {problem.input}."
         yield from self._absent
@@ -156,7 +161,7 @@ def self_optimize(
         conditions,
         read,
         tuple(WHY_NONE[name] for name in names if name not in variables),
-        1e-9 * tables[SEARCH].worst.mean(),
+        1e-9 * (tables[SEARCH].worst.mean() or 1),
     )
     if out is not None:
         folder = output_folder(out, FILES, force)

@@ -54,7 +54,7 @@ def outcomes(
                 "noisy_loss": noisy[name][row] if name in noisy else np.nan,
                 "held": name == OPTIMUM or bool(tabulated[name].held[row]),
                 "overridden": inputs[name] in ends,
-                "beyond_limits": " ".join(state.beyond_limits),
+                "beyond_limits": " ".join(problem.broken(state)),
             }
             | {f"{n}:value": each for n, each in zip(problem.disturbances, condition, strict=True)}
             for name, state in states.items()
