@@ -16,10 +16,16 @@ if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 _MOST_ROWS = 60
-_SUFFIXES = {"studies": "_study", "control": "_control", "problems": "_problem"}
+_SUFFIXES = {
+    "studies": "_study",
+    "control": "_control",
+    "problems": "_problem",
+    "economics": "_economics",
+}
 _CONTROL_LIBRARY = Path(__file__).parents[1] / "optimization" / "library"
 """By its path, since importing that package is slow."""
 _PROBLEM_LIBRARY = _CONTROL_LIBRARY.parent / "self_optimizing" / "library"
+_ECONOMICS_LIBRARY = _CONTROL_LIBRARY.parent / "rto" / "library"
 
 
 def check(
@@ -49,6 +55,8 @@ def check(
     keys = Document.open("scenario", scenario, LIBRARY)[1].data.keys()
     if "duration" not in keys and keys & {"input", "disturbances", "measurements", "equations"}:
         raise InputError(f"{scenario}: this is a problem, which `planttwin selfoptimize` checks")
+    if "duration" not in keys and keys & {"prices", "free"}:
+        raise InputError(f"{scenario}: these are economics, which `planttwin optimize` checks")
     if "duration" not in keys and keys & {"scenario", "historian", "based_on", "validation"}:
         from ..hybrid.exports import Export
         from ..hybrid.study_file import read_study
@@ -180,6 +188,7 @@ def _bundled_files() -> dict[str, Path]:
         "studies": study_file.LIBRARY,
         "control": _CONTROL_LIBRARY,
         "problems": _PROBLEM_LIBRARY,
+        "economics": _ECONOMICS_LIBRARY,
         "instruments": instruments.LIBRARY,
         "flowsheets": flowsheet.LIBRARY,
         "designs": Path(plants.__file__).parent,

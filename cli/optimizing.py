@@ -10,7 +10,7 @@ from .options import Design, Json, PlantName, assignments
 from .terminal import cell, print_table
 
 if TYPE_CHECKING:
-    from ..optimization.rto.optimum import Optimum
+    from ..optimization import Optimum
 
 
 def optimize(
@@ -30,11 +30,11 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Find the most profitable steady state of a plant or its twin."""
-    from ..optimization.rto import optimum
+    from .. import optimization
     from ..simulator import load_plant
 
     chosen = plant if design is None else load_plant(plant, design)
-    found = optimum.optimize(chosen, economics, fixed=assignments(settings), model=model)
+    found = optimization.optimize(chosen, economics, fixed=assignments(settings), model=model)
     if not as_json:
         _show(found)
         return
@@ -72,6 +72,8 @@ def _show(found: "Optimum") -> None:
     )
     print_table(["Active constraint", "Side", "Limit", "Shadow price", "Unit"], rows, "<<>><")
     print("\nA shadow price is the change of profit as the limit is raised.")
+    if any(name.endswith(".domain_margin") for name in found.constraints["name"]):
+        print("The twin's validity holds this optimum back; one trained more widely may earn more.")
 
 
 COMMANDS = [optimize]

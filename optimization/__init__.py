@@ -2,6 +2,15 @@
 
 from .control import ControlResult, run_control
 from .controller import Move
+from .rto.optimum import Optimum, optimize
 from .self_optimizing.results import SelfOptimization, self_optimize
 
-__all__ = ["ControlResult", "Move", "SelfOptimization", "run_control", "self_optimize"]
+__all__ = [
+    "ControlResult",
+    "Move",
+    "Optimum",
+    "SelfOptimization",
+    "optimize",
+    "run_control",
+    "self_optimize",
+]

@@ -19,12 +19,13 @@ rto:
   # The columns settle last. A slow drift of the reactor hardly shows in them, so RTO follows it.
   watch: [c1_feed.flow, c1_distillate.flow, c2_distillate.flow, c2_distillate.x.cumene]
   detectors:
-    - online
+    - {method: online, tolerance: 3}  # at 1, a faint tail can hold it up for many hours
     - kelly-hedengren
     - cao-rhinehart
     - timer                           # takes the plant to be always steady
     - name: rto_online_strict         # sees the drift, and waits for its end
       method: online
+      tolerance: 3
       watch: [c1_feed.flow, c1_distillate.flow, c2_distillate.flow, c2_distillate.x.cumene, reactor.peak_temperature]
   window: 40 min
   accuracy: {"*.flow": 0.5 %, "*.x.*": 0.5 %}

@@ -18,7 +18,7 @@ _MARKERS = "os^Dv"
 
 
 def gains(trends: Mapping[str, pd.DataFrame], money: str) -> "Figure":
-    from ...common.plotting import GREY, grid, label, with_legend
+    from ...common.plotting import GREY, grid, label
     from ..figures import styles
 
     references = [FIXED, FIRST_OPTIMUM, OPTIMUM]
@@ -33,12 +33,12 @@ def gains(trends: Mapping[str, pd.DataFrame], money: str) -> "Figure":
             axes.plot(gain[name], label=name, **lines[name])
         label(axes, f"{scenario}: steady-state profit over that of fixed setpoints", money)
         axes.set_xlabel("Time, h")
-    return with_legend(figure, cells[0, 0])
+    return _with_legend(figure)
 
 
 def triggers(lanes: Sequence[tuple[Run, pd.Series, pd.DataFrame]]) -> "Figure":
     """A lane for each run, from whether it was truly steady by the hour, and from its cycles."""
-    from ...common.plotting import BLUE, RED, grid, with_legend
+    from ...common.plotting import BLUE, RED, grid
 
     marks = {
         "moved": {"marker": "o", "color": BLUE},
@@ -59,11 +59,11 @@ def triggers(lanes: Sequence[tuple[Run, pd.Series, pd.DataFrame]]) -> "Figure":
     axes.set_ylim(len(lanes) - 0.5, -0.5)
     axes.set_xlabel("Time, h")
     axes.grid(visible=False)
-    return with_legend(figure, axes)
+    return _with_legend(figure)
 
 
 def estimates(truths: Mapping[str, pd.DataFrame], cycles: pd.DataFrame, plant: Plant) -> "Figure":
-    from ...common.plotting import grid, label, with_legend
+    from ...common.plotting import grid, label
     from ..figures import styles
 
     panels = [(scenario, name) for scenario, truth in truths.items() for name in truth.columns]
@@ -79,4 +79,11 @@ def estimates(truths: Mapping[str, pd.DataFrame], cycles: pd.DataFrame, plant: P
             axes.plot(log["time_h"], log[ESTIMATE + name], marker, label=controller, **style)
         label(axes, f"{scenario}: {name}", plant.inputs[name].unit)
     cells[-1, 0].set_xlabel("Time, h")
-    return with_legend(figure, cells[0, 0])
+    return _with_legend(figure)
+
+
+def _with_legend(figure: "Figure") -> "Figure":
+    """In rows of four, since the controllers' names are long."""
+    entries = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
+    return figure
