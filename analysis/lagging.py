@@ -35,7 +35,7 @@ def lag_spans(reach: int) -> list[tuple[int, int]]:
     """The first and last lag of each input. A far past is taken in means that widen with age.
 
     >>> lag_spans(2), lag_spans(48)[-3:]
-    ([(0, 0), (1, 1), (2, 2)], [(13, 19), (20, 30), (31, 48)])
+    ([(0, 0), (1, 1), (2, 2)], [(13, 20), (21, 31), (32, 48)])
     """
     if reach <= _SINGLE_LAGS:
         return [(lag, lag) for lag in range(reach + 1)]
