@@ -12,14 +12,16 @@ scenarios:
     events:
       - {at: 30 min, set: fresh_c3.x.propylene, to: 0.90, for: 105 min}
     instruments: realistic
-  # The feed rate is measured, but falls far below any of the plant test.
+  # The feed rate is measured, but falls far below any of the plant test. There, the composition
+  # changes as above, which shows whether a controller has learned to trust its network again.
   feed_drop:
     version: 1
     plant: cumene
-    duration: 4 h
+    duration: 6 h
     sample_every: 30 s
     events:
       - {at: 30 min, set: fresh_c3.flow, by: -40 %, over: 30 min}
+      - {at: 150 min, set: fresh_c3.x.propylene, to: 0.90, for: 105 min}
     instruments: realistic
 track:
   c1_distillate.x.cumene: {log: true, scale: 0.1}
@@ -34,8 +36,10 @@ nmpc:
   horizon: 5
   variants: [simple, hybrid, faded, adaptive]
   excitation:
-    duration: 48 h
+    duration: 96 h
+    # The feed steps both in rate and in composition, so that the network can tell the two apart.
     events:
-      - {at: 0, set: fresh_c3.flow, drift: {deviation: 4 %, time_scale: 2 h}}
-      - {at: 0, set: fresh_c3.x.propylene, to: 0.925, over: 1 h}
-      - {at: 0, set: fresh_c3.x.propylene, drift: {deviation: 0.015, time_scale: 4 h}}
+      - {at: 0, set: fresh_c3.flow, drift: {deviation: 3 %, time_scale: 2 h}}
+      - {at: 0, set: fresh_c3.flow, prbs: {amplitude: 4 %, every: 110 min, bits: 6}}
+      - {at: 0, set: fresh_c3.x.propylene, to: 0.92, over: 1 h}
+      - {at: 0, set: fresh_c3.x.propylene, prbs: {amplitude: 0.03, every: 50 min, bits: 7}}

@@ -36,6 +36,9 @@ class Tags:
     loop: str
     """The temperature loop, whose valve heats the reboiler."""
     stages: Sequence[str]
+    """The temperatures of all trays, top first."""
+    watched: Sequence[str]
+    """The readings whose errors the network sees and predicts, beside those of the impurities."""
 
     @property
     def valve(self) -> str:
@@ -62,10 +65,14 @@ class SimpleColumn:
     holdups: np.ndarray
     """kmol"""
     feed_stage: int
+    control_stage: int
+    """That of the temperature loop."""
     efficiencies: tuple[float, float]
     """Murphree's, above the feed and from there down."""
     volatility: np.ndarray
     """The logarithm of the keys' relative volatility, as a polynomial in x."""
+    boiling: np.ndarray
+    """Their bubble temperature in degC, likewise."""
     latent_heat: float
     """kJ/kmol"""
     feed_quality: float
@@ -106,17 +113,30 @@ class SimpleColumn:
             rates.append(gain / (holdup * x[n] * (1 - x[n])))
         return casadi.vertcat(*rates)
 
+    @cached_property
+    def outputs(self) -> casadi.Function:
+        """From the states, the logarithms of the two impurities, and then the watched readings.
 
-def impurities(states: Expr) -> Expr:
-    """The logarithms of the two impurities, from a CasADi column or from rows of numbers."""
-    if isinstance(states, np.ndarray):
-        return -np.logaddexp(0, states[..., [0, -1]] * [1, -1])
-    return -casadi.log1p(casadi.exp(casadi.vertcat(states[0], -states[-1])))
+        Of those the model knows the trays' temperatures, and expects the others not to change.
+        """
+        states = casadi.SX.sym("states", len(self.holdups))
+        impurities = -casadi.log1p(casadi.exp(casadi.vertcat(states[0], -states[-1])))
+        temperatures = {
+            tag: casadi.polyval(casadi.DM(self.boiling), 1 / (1 + casadi.exp(-states[n])))
+            for n, tag in enumerate(self.tags.stages, start=1)
+        }
+        watched = [temperatures.get(tag, 0) for tag in self.tags.watched]
+        return casadi.Function("outputs", [states], [casadi.vertcat(impurities, *watched)])
+
+    def outputs_at(self, states: np.ndarray) -> np.ndarray:
+        """The same in numbers, for one row of states or many."""
+        outputs: Any = self.outputs(states.T)
+        return outputs.full().T.reshape(*states.shape[:-1], -1)
 
 
 @dataclass(frozen=True, eq=False)
 class Collocation:
-    """The column from one period (s) to the next. The last collocation point is the period's end."""
+    """The column from one period (s) to the next. The last collocation point ends the period."""
 
     column: SimpleColumn
     period: float
@@ -137,7 +157,7 @@ class Collocation:
 
     @cached_property
     def step(self) -> casadi.Function:
-        """From the states and the inputs, the states a period later. `attempt` gives NaN for none."""
+        """From the states and inputs, the states a period later. `attempt` gives NaN for none."""
         options = {"abstol": 1e-8, "max_iter": 40, "linear_solver": "qr", "error_on_fail": True}
         solver = casadi.rootfinder("points", "newton", self.residuals, options)
         size = len(self.column.holdups)
@@ -163,7 +183,7 @@ class Collocation:
         return path
 
 
-def simple_column(plant: Plant, name: str) -> SimpleColumn:
+def simple_column(plant: Plant, name: str, watched: Sequence[str] | None = None) -> SimpleColumn:
     """From the column's design and its design point, as a data sheet would give them."""
     separators = {
         each.name: each for each in plant.separators if f"tc_{each.name}.mode" in plant.inputs
@@ -186,14 +206,21 @@ def simple_column(plant: Plant, name: str) -> SimpleColumn:
     lights, heavies = order[:split], order[split:]
     light, heavy = mixture.names[lights[-1]], mixture.names[heavies[0]]
 
-    def log_volatility(x: float) -> float:
+    def equilibrium(x: float) -> tuple[float, float]:
         pair = mixture.vector({light: x, heavy: 1 - x})
         boiling = mixture.bubble_temperature(pair, steady[f"{name}.pressure"])
         pressures = mixture.vapour_pressures(boiling).full().ravel()
-        return np.log(pressures[lights[-1]] / pressures[heavies[0]])
+        return np.log(pressures[lights[-1]] / pressures[heavies[0]]), float(boiling) - 273.15
 
     heats = mixture.gas_enthalpies(temperature) - mixture.liquid_enthalpies(temperature)
     latent_heat = float(heats.full().ravel() @ bottom / bottom.sum())
+    stages = matching(f"{name}.stage_*.temperature", plant.tags)
+    if watched is None:
+        fed, controlled = (counts[f"{name}.{each}_stage"] - 2 for each in ("feed", "control"))
+        trays = [stages[fed // 2], *stages[fed : max(fed, controlled) + 2]]
+        # The last two stand for the energy balance that the model lacks.
+        others = [f"{streams.feed}.flow", f"{streams.feed}.temperature", f"pc_{name}.output"]
+        watched = [*trays, *others]
     tags = Tags(
         (f"{streams.top}.x.{heavy}", f"{streams.bottom}.x.{light}"),
         f"{streams.feed}.flow",
@@ -201,21 +228,25 @@ def simple_column(plant: Plant, name: str) -> SimpleColumn:
         f"{name}.reflux_to_feed",
         f"{name}.temperature",
         f"tc_{name}",
-        matching(f"{name}.stage_*.temperature", plant.tags),
+        stages,
+        list(dict.fromkeys(watched)),
     )
     reflux, duty = steady[tags.reflux], steady[tags.duty]
     # The feed's quality takes up all the vapour that condenses on the way up at the design point.
     condensed = duty * HOUR / latent_heat - reflux * feed.sum() - top.sum()
     shares = np.linspace(0, 1, 15)
+    volatility, boiling = np.polyfit(shares, [equilibrium(x) for x in shares], 4).T
     return SimpleColumn(
         tags,
         holdups=moles.sum(axis=1),
         feed_stage=counts[f"{name}.feed_stage"] - 1,
+        control_stage=counts[f"{name}.control_stage"] - 1,
         efficiencies=(
             steady.inputs[f"{name}.rectifying_efficiency"],
             steady.inputs[f"{name}.stripping_efficiency"],
         ),
-        volatility=np.polyfit(shares, [log_volatility(x) for x in shares], 4),
+        volatility=volatility,
+        boiling=boiling,
         latent_heat=latent_heat,
         feed_quality=1 + condensed / feed.sum(),
         design=np.array([reflux, duty, feed.sum(), feed[lights].sum() / feed.sum()]),

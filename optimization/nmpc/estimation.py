@@ -11,6 +11,8 @@ from .column import Tags
 
 _SIGNIFICANT = 2.5
 """Standard errors, beyond which the feed is taken to be ramping."""
+_SPIKE, _LEAST_SPIKE = 5.0, 0.02
+"""In standard deviations and as a share. A reading off the line by both is dropped."""
 FEED_PERIODS = 2
 """How far back the feed's readings are averaged."""
 
@@ -19,7 +21,7 @@ FEED_PERIODS = 2
 class Sensors:
     """A soft sensor for each impurity, and what the plant test showed of two instruments.
 
-    A period has `stride` rows of the historian, and the soft sensors see the last of each.
+    A period has `stride` rows of the historian.
     """
 
     tags: Tags
@@ -34,28 +36,42 @@ class Sensors:
     def read(self) -> list[str]:
         """The tags that the controller needs."""
         chosen = (tag for sensor in self.soft for tag in sensor.tags_)
-        return list(dict.fromkeys([*chosen, self.tags.feed, self.tags.valve]))
+        return list(dict.fromkeys([*chosen, *self.tags.watched, self.tags.feed, self.tags.valve]))
 
     @property
     def rows(self) -> int:
         """How many rows of them it needs."""
-        return self.stride * max(FEED_PERIODS, *(each.lags or 0 for each in self.soft)) + 1
+        blocks = 1 + max(each.lags or 0 for each in self.soft)
+        return max(FEED_PERIODS * self.stride + 1, blocks * _block(self.stride))
 
     def estimates(self, historian: pd.DataFrame) -> np.ndarray:
-        """The logarithms of the impurities, once a period up to the last row.
+        """The outputs of the simple model as they are read, once a period up to the last row.
 
         A soft sensor bridges a gap with an old reading. Here that gives NaN, so that the observer
         goes by its model and a dead instrument is noticed.
         """
-        table = historian.iloc[(len(historian) - 1) % self.stride :: self.stride]
+        table = averaged(historian[self.read], self.stride)
         columns = [
-            np.where(table[each.tags_].isna().any(axis=1), np.nan, each.predict(table[each.tags_]))
+            np.where(inputs.isna().any(axis=1), np.nan, each.predict(inputs))
             for each in self.soft
+            for inputs in [table[each.tags_]]
         ]
-        return np.log(np.clip(np.column_stack(columns), 1e-12, 0.5))
+        impurities = np.log(np.clip(np.column_stack(columns), 1e-12, 0.5))
+        rows = np.hstack([impurities, table[list(self.tags.watched)]])
+        return rows[:: -self.stride // _block(self.stride)][::-1]
 
     def feeds(self, flows: np.ndarray) -> tuple[float, float]:
         return feed_rates(flows, self.stride, self.feed_noise)
+
+
+def averaged(table: pd.DataFrame, stride: int) -> pd.DataFrame:
+    """The median of each half period, or whole if that is odd, so that one spike moves nothing."""
+    rows = _block(stride)
+    return table.rolling(rows, 1).median().iloc[(len(table) - 1) % rows :: rows]
+
+
+def _block(stride: int) -> int:
+    return stride if stride % 2 else stride // 2
 
 
 def feed_rates(flows: np.ndarray, stride: int, noise: float) -> tuple[float, float]:
@@ -69,6 +85,10 @@ def feed_rates(flows: np.ndarray, stride: int, noise: float) -> tuple[float, flo
     if not seen.any():
         return np.nan, np.nan
     times, values = (np.arange(1 - len(flows), 1) / stride)[seen], flows[seen]
+    if len(values) > 4:
+        misses = np.abs(values - np.polyval(np.polyfit(times, values, 1), times))
+        if misses.max() > max(_SPIKE * noise, _LEAST_SPIKE) * np.median(values):
+            times, values = np.delete([times, values], misses.argmax(), axis=1)
     offsets, mean = times - times.mean(), values.mean()
     slope = 0.0
     if moment := offsets @ (values - mean):

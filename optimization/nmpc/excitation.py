@@ -1,4 +1,4 @@
-"""The plant test: reflux and duty move at random, under just enough feedback to stay near purity."""
+"""The plant test: reflux and duty move at random, under just enough feedback to stay pure."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from .estimation import FEED_PERIODS, feed_rates
 
 _HOLD = 10
 """The mean number of periods for which a reflux or a profile is held."""
-_DITHER = 0.15
+_DITHER = 0.3
 """The change in the logarithm of the impurity that the duty's dither makes in a period."""
 _FEED_NOISE = 0.005
 """A guess, since the test has yet to show it."""
@@ -31,8 +31,7 @@ def excite(
     period, as the controller holds them. The dither keeps the feedback from passing for dynamics.
     """
     column, tags, steady = model.column, model.column.tags, scenario.plant.steady()
-    stage = scenario.plant._model.counts[tags.loop.removeprefix("tc_") + ".control_stage"] - 1
-    temperatures = [steady[tag] for tag in tags.stages]
+    stage, temperatures = column.control_stage, [steady[tag] for tag in tags.stages]
     nudged = [column.design + np.eye(4)[DUTY] * change for change in (0, 1)]
     ends = [model.simulate(column.profile, inputs[np.newaxis])[0, stage] for inputs in nudged]
     duty_per_state = 1 / (ends[0] - ends[1])

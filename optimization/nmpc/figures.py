@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .review import HeldOut
 
 _MODELS = {"simple": BLUE, "hybrid": ORANGE}
-_WEIGHTED = {"faded": "#009e73", "adaptive": "#a23db8"}
+WEIGHTED = {"faded": "#009e73", "adaptive": "#a23db8"}
 _SHOWN_STARTS = 100
 _PPM = 1e6
 
@@ -63,7 +63,7 @@ def weights(runs: Sequence[Run]) -> Figure:
         axes, hours, colour = (
             cells[names.index(run.scenario), 0],
             _hours(run.log),
-            _WEIGHTED[run.controller],
+            WEIGHTED[run.controller],
         )
         weight = run.log["weight"].to_numpy()
         axes.plot(

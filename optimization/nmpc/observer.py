@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...simulator.calling import attempt
-from .column import FEED, LIGHTS, Collocation, impurities
+from .column import FEED, LIGHTS, Collocation
 
 _SETTLING_STEPS = 30
 
@@ -24,20 +24,20 @@ class Noise:
 
 @dataclass(frozen=True)
 class Belief:
-    """The observer's view at the end of a period. Outputs are logarithms of the impurities."""
+    """The observer's view at the end of a period. Outputs are those of `SimpleColumn.outputs`."""
 
     states: np.ndarray
     inputs: np.ndarray
     """Those of the period just ended, with the feed's light share as now estimated."""
+    outputs: np.ndarray
     bias: np.ndarray
+    """The part of the outputs that the states do not explain."""
     estimates: np.ndarray
-    """The soft sensors', or NaN."""
+    """The outputs as the soft sensors and the instruments give them, or NaN."""
     surprise: np.ndarray
     """By how much they differed from what the simple model had predicted a period before."""
-
-    @property
-    def outputs(self) -> np.ndarray:
-        return impurities(self.states) + self.bias
+    coming: float
+    """The feed that is expected in the next period."""
 
 
 @dataclass
@@ -52,19 +52,24 @@ class Observer:
     model: Collocation
     noise: Noise
     _mean: np.ndarray = field(init=False)
+    _bias: np.ndarray = field(init=False)
+    """Of the impurities from the filter, and of the watched readings from the last ones, or NaN."""
     _covariance: np.ndarray | None = field(init=False, default=None)
 
-    def update(self, estimates: np.ndarray, inputs: np.ndarray) -> Belief:
+    def update(self, estimates: np.ndarray, inputs: np.ndarray, coming: float) -> Belief:
         """`inputs` are the reflux, duty and feed of the period that ends with these estimates."""
         if self._covariance is not None:
-            return self._filter(estimates, inputs, self._covariance)
+            return self._filter(estimates, inputs, coming, self._covariance)
         column = self.model.column
         self._mean = np.append(column.profile, [column.design[LIGHTS], 0])
         self._covariance = np.diag([*np.full(len(column.profile), 0.1), 1e-4, 0.1])
+        self._bias = np.append([0, 0], np.full(len(estimates) - 2, np.nan))
         # The plant is taken to have been at rest.
-        return [self.update(estimates, inputs) for _ in range(_SETTLING_STEPS)][-1]
+        return [self.update(estimates, inputs, coming) for _ in range(_SETTLING_STEPS)][-1]
 
-    def _filter(self, estimates: np.ndarray, known: np.ndarray, covariance: np.ndarray) -> Belief:
+    def _filter(
+        self, estimates: np.ndarray, known: np.ndarray, coming: float, covariance: np.ndarray
+    ) -> Belief:
         mean, size, noise = self._mean.copy(), len(self._mean) - 2, self.noise
         states, by_state, by_input = attempt(
             self.model.linearised, mean[:size], np.append(known, mean[size])
@@ -80,18 +85,21 @@ class Observer:
             shaking[:size, 2] = noise.feed * known[FEED] * by_input[FEED]
         covariance = transition @ covariance @ transition.T + shaking @ shaking.T
 
-        predicted = impurities(mean[:size])
+        predicted = self.model.column.outputs_at(mean[:size]) + self._bias
         slopes = np.zeros((2, size + 2))
-        slopes[[0, 1], [0, size - 1]] = (1 - np.exp(predicted)) * [-1, 1]
+        slopes[[0, 1], [0, size - 1]] = (1 - np.exp(predicted - self._bias)[:2]) * [-1, 1]
         slopes[0, -1] = 1
-        seen = np.isfinite(estimates)
-        surprise = np.where(seen, estimates - predicted - [mean[-1], 0], 0)
-        slopes[~seen] = 0
+        seen = np.isfinite(estimates - predicted)
+        surprise = np.where(seen, estimates - predicted, 0)
+        slopes[~seen[:2]] = 0
         spread = slopes @ covariance @ slopes.T + np.diag(np.square(noise.estimates))
         gain = np.linalg.solve(spread, slopes @ covariance).T
-        mean += gain @ surprise
+        mean += gain @ surprise[:2]
         mean[size] = np.clip(mean[size], 1e-3, 1 - 1e-3)
         covariance = covariance - gain @ spread @ gain.T
         self._mean, self._covariance = mean, (covariance + covariance.T) / 2
-        inputs, bias = np.append(known, mean[size]), np.array([mean[-1], 0])
-        return Belief(mean[:size], inputs, bias, estimates, surprise)
+        explained, inputs = self.model.column.outputs_at(mean[:size]), np.append(known, mean[size])
+        self._bias = np.array([mean[-1], 0, *(estimates - explained)[2:]])
+        return Belief(
+            mean[:size], inputs, explained + self._bias, self._bias, estimates, surprise, coming
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from ...simulator.guards import interruptible, muffled
 from ...simulator.variables import Expr
 from ..goals import Goals
-from .column import DEGREE, DUTY, FEED, LIGHTS, Collocation, impurities
+from .column import DEGREE, DUTY, FEED, LIGHTS, Collocation
 from .narx import Narx
 from .observer import Belief
 from .prediction import changes, past_errors, past_signals, signals
@@ -69,19 +69,18 @@ class Situation:
     """All that a solve starts from. `weights` are the network's, for each period to come."""
 
     beliefs: Sequence[Belief]
-    feed: float
     weights: np.ndarray
 
     @property
     def resting(self) -> np.ndarray:
         """The reflux and duty that count as no move: those of now, in ratio to the feed."""
         inputs = self.beliefs[-1].inputs
-        return inputs[: DUTY + 1] * [1, self.feed / inputs[FEED]]
+        return inputs[: DUTY + 1] * [1, self.beliefs[-1].coming / inputs[FEED]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Reflux and duty for each period, or None if the solver failed. `seconds` is CPU time."""
+    """Reflux and duty for each period, or None if the solver failed."""
 
     inputs: np.ndarray | None
     failure: str
@@ -100,33 +99,33 @@ class Planner:
         self.model, self.network, self.tuning = model, network, tuning
         tags, size, lags = model.column.tags.impurities, len(model.column.holdups), tuning.lags
         self._bounds = tuning.bounds(tags)
-        self._sizes = [2, len(self._bounds), size * DEGREE, 2 if network else 0]
-        """A period's unknowns: inputs over `moves`, excesses, collocation points and errors."""
+        count = model.column.outputs.numel_out()
+        self._sizes = [2, len(self._bounds), size * DEGREE]
+        """A period's unknowns: inputs over `moves`, excesses and collocation points."""
 
         unknowns = casadi.SX.sym("unknowns", sum(self._sizes), tuning.horizon)
-        shapes = [size, 2, 2, 1, 1, tuning.horizon, 2 * lags + 2, 5 * lags]
+        shapes = [size, 2, 2, 1, 1, tuning.horizon, count * (lags + 1), 5 * lags]
         parameters = casadi.SX.sym("parameters", sum(shapes))
         states, bias, last, feed, lights, weights, errors, past = _split(parameters, shapes)
         periods = [casadi.vertsplit(each) for each in casadi.vertsplit(past, 5)]
         cost, constraints = 0, []
         for step, column in enumerate(casadi.horzsplit(unknowns)):
-            scaled, excesses, points, error = _split(column, self._sizes)
+            scaled, excesses, points = _split(column, self._sizes)
             inputs = casadi.vertcat(scaled * casadi.DM(tuning.moves), feed, lights)
-            equations = [model.residuals(points, states, inputs)]
+            equations = model.residuals(points, states, inputs)
             states = points[-size:]
-            outputs = impurities(states) + bias
+            outputs = model.column.outputs(states)[:2] + bias
             if network:
                 periods.append(signals(outputs, inputs))
                 seen = (casadi.vertcat(*each) for each in (changes(periods, lags), periods[-1]))
-                predicted = network.expression(errors, *seen)
-                equations.append(error - predicted)
-                errors = casadi.vertcat(error, errors[:-2])
-                outputs = outputs + weights[step] * error
+                error = network.expression(casadi.DM(network.layers()[0][step]), errors, *seen)
+                errors = casadi.vertcat(error, errors[:-count])
+                outputs = outputs + weights[step] * error[:2]
             margins = [
                 excesses[place] - sign * (outputs[output] - limit)
                 for place, (output, sign, limit) in enumerate(self._bounds)
             ]
-            constraints += [*margins, *equations]
+            constraints += [*margins, equations]
             cost += tuning.tracking(tags, outputs) + casadi.sumsqr(scaled - last)
             cost += PENALTY * casadi.sum1(casadi.vertcat(0, excesses))
             last = scaled
@@ -137,7 +136,7 @@ class Planner:
             "nmpc", "ipopt", problem | {"g": casadi.vertcat(*constraints)}, options
         )
         lowest, highest = tuning.limits / tuning.moves
-        soft, rest = self._sizes[1], sum(self._sizes[2:])
+        _, soft, rest = self._sizes
         ranges = {
             "lbx": [*lowest, *[0] * soft, *[-np.inf] * rest],
             "ubx": [*highest, *[np.inf] * (soft + rest)],
@@ -153,7 +152,7 @@ class Planner:
 
     def __call__(self, situation: Situation) -> Plan:
         """Start from the last plan, and if that fails, once more from the present state."""
-        started, iterations, status = time.process_time(), 0, ""
+        started, iterations, status = time.perf_counter(), 0, ""
         parameters = self._parameters(situation)
         for guess in filter(None, [self._guess, self._at_rest(situation)]):
             with interruptible(), muffled():
@@ -170,10 +169,10 @@ class Planner:
                 }
                 inputs = np.clip(tables["x"][:, :2] * self.tuning.moves, *self.tuning.limits)
                 failure = self._infeasibility(tables["x"][:, 2 : 2 + len(self._bounds)])
-                return Plan(inputs, failure, time.process_time() - started, iterations)
+                return Plan(inputs, failure, time.perf_counter() - started, iterations)
         self.reset()
         failure = f"the solver failed: {status.replace('_', ' ').lower()}"
-        return Plan(None, failure, time.process_time() - started, iterations)
+        return Plan(None, failure, time.perf_counter() - started, iterations)
 
     def _parameters(self, situation: Situation) -> np.ndarray:
         beliefs, lags = situation.beliefs, self.tuning.lags
@@ -181,9 +180,9 @@ class Planner:
         return np.concatenate(
             [
                 now.states,
-                now.bias,
+                now.bias[:2],
                 situation.resting / self.tuning.moves,
-                [situation.feed, now.inputs[LIGHTS]],
+                [now.coming, now.inputs[LIGHTS]],
                 situation.weights,
                 past_errors(beliefs, lags),
                 *past_signals(beliefs, lags),
@@ -191,9 +190,9 @@ class Planner:
         )
 
     def _at_rest(self, situation: Situation) -> dict[str, np.ndarray]:
-        soft, errors = np.zeros(self._sizes[1]), np.zeros(self._sizes[3])
+        soft = np.zeros(self._sizes[1])
         points = np.tile(situation.beliefs[-1].states, DEGREE)
-        period = np.concatenate([situation.resting / self.tuning.moves, soft, points, errors])
+        period = np.concatenate([situation.resting / self.tuning.moves, soft, points])
         return {"x0": np.tile(period, self.tuning.horizon)}
 
     def _infeasibility(self, excesses: np.ndarray) -> str:

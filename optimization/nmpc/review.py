@@ -10,7 +10,7 @@ import pandas as pd
 from ..closed_loop import FAILURE, SOLVE_TIME
 from ..controller import Finding, Run
 from . import figures
-from .column import LIGHTS, impurities
+from .column import LIGHTS
 from .planner import Tuning
 from .prediction import windows
 from .training import Trained
@@ -38,7 +38,7 @@ def review(
     stride = trained.sensors.stride
     levels = _log(truth.iloc[stride::stride])
     findings = [_predictions(_held_out(trained, tuning, levels)), _sensors(trained, levels, runs)]
-    if weighted := [run for run in runs if "weight" in run.log]:
+    if weighted := [run for run in runs if run.controller in figures.WEIGHTED]:
         findings.append(_weights(weighted))
     return [*findings, _solves(runs)]
 
@@ -50,14 +50,14 @@ def _held_out(trained: Trained, tuning: Tuning, truth: np.ndarray) -> HeldOut:
     data, simple = windows(model, beliefs, starts.tolist(), steps, tuning.lags)
     inputs = np.array([each.inputs for each in beliefs])
     inputs[:, LIGHTS] = beliefs[0].inputs[LIGHTS]
-    with np.errstate(invalid="ignore"):
-        beside = impurities(model.simulate(beliefs[0].states, inputs))
+    beside = model.column.outputs_at(model.simulate(beliefs[0].states, inputs))
     bias = np.array([beliefs[start].outputs for start in starts]) - beside[starts]
     predicted = {
         "no_observer": beside[ahead] + bias[:, np.newaxis],
         "simple": simple,
         "hybrid": simple + trained.network.predict(data),
     }
+    predicted = {name: each[..., :2] for name, each in predicted.items()}
     hours, minutes = (starts + 1) * model.period / 3600, np.arange(1, steps + 1) * model.period / 60
     return HeldOut(model.column.tags.impurities, hours, minutes, truth[ahead], predicted)
 
@@ -83,7 +83,7 @@ def _predictions(held: HeldOut) -> Finding:
 
 def _sensors(trained: Trained, truth: np.ndarray, runs: Sequence[Run]) -> Finding:
     tags = list(trained.sensors.tags.impurities)
-    estimates = np.array([each.estimates for each in trained.beliefs])
+    estimates = np.array([each.estimates[:2] for each in trained.beliefs])
     misses = {"held-out plant test": (estimates - truth)[trained.cut :]}
     shown = {run.scenario: run for run in runs}
     for name, run in shown.items():

@@ -14,7 +14,7 @@ from ...scenarios.scenario import read_scenario
 from ...scenarios.simulation import Progress
 from ..controller import Finding, Problem, Run
 from .column import DUTY, REFLUX, Collocation, simple_column
-from .controller import Nmpc
+from .controller import ITERATIONS, Nmpc
 from .excitation import excite
 from .planner import Planner, Tuning
 from .settings import Settings
@@ -31,11 +31,14 @@ class Section:
     def __init__(self, settings: Settings, problem: Problem) -> None:
         self.settings, self.problem, document = settings, problem, problem.document
         with document.checking(_KEY, "column"):
-            self.model = Collocation(simple_column(problem.plant, settings.column), problem.period)
+            column = simple_column(problem.plant, settings.column, settings.network.tags)
+            self.model = Collocation(column, problem.period)
         if not document.is_sound(_KEY, "column"):
             return
         self._check_goals()
-        self._check_sensor()
+        self._check_readings(settings.network.tags, "network")
+        for product, entry in settings.sensors:
+            self._check_readings(entry.tags, "sensors", product)
         ranges = np.array(
             [self._range("reflux_to_feed", "", REFLUX), self._range("reboiler_duty", "kW", DUTY)]
         ).T
@@ -74,7 +77,11 @@ class Section:
         from .review import review  # It loads Matplotlib.
 
         progress("Scoring the models", 0, 1)
-        own = [run for run in runs if run.controller in self.settings.variants]
+        own = [
+            run
+            for run in runs
+            if run.controller in self.settings.variants and ITERATIONS in run.log
+        ]
         return review(self.trained, self.tuning, self._truth, own)
 
     def _check_goals(self) -> None:
@@ -87,10 +94,10 @@ class Section:
                 message = "nmpc needs the setpoint of an impurity above 0 and below 0.5"
                 self.problem.document.complain(("track", tag), message)
 
-    def _check_sensor(self) -> None:
+    def _check_readings(self, tags: Sequence[str] | None, *keys: str) -> None:
         known, products = self.problem.plant.tags, self.model.column.tags.impurities
-        for place, tag in enumerate(self.settings.sensor.tags or []):
-            with self.problem.document.checking(_KEY, "sensor", "tags", place):
+        for place, tag in enumerate(tags or []):
+            with self.problem.document.checking(_KEY, *keys, "tags", place):
                 if tag not in known:
                     raise InputError(unknown("tag", tag, known))
                 if {tag, *known[tag].derived_from} & set(products):
@@ -120,7 +127,10 @@ class Section:
         first = next(iter(problem.scenarios.values()))
         for name, scenario in problem.scenarios.items():
             if scenario.sample_every != first.sample_every:
-                raise InputError(f"{name} must have the sample_every of {first.name}, as it does")
+                raise InputError(
+                    f"the plant test is sampled as {first.name} is, so {name} needs the same "
+                    "sample_every"
+                )
         periods, between = (
             int(duration(each) / problem.period + 1e-9)
             for each in (given.duration, given.sample_products)

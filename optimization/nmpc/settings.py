@@ -20,28 +20,40 @@ class InputEntry(Schema):
 class ExcitationEntry(Schema):
     """The plant test that gives the training data."""
 
-    duration: Amount = "60 h"
+    duration: Amount = "96 h"
     events: list[dict[str, Any]] = Field([], description="What happens to the feed meanwhile")
     instruments: Any = Field(None, description="By default those of the first scenario")
-    sample_products: Amount = Field("6 min", description="How often the products are analysed")
+    sample_products: Amount = Field("3 min", description="How often the products are analysed")
     swing: float = Field(
         2.5, gt=1, le=10, description="The factor by which the bottoms' impurity goes up and down"
     )
 
 
 class SensorEntry(Schema):
-    """The soft sensor of each impurity."""
+    """The soft sensor of one impurity."""
 
-    tags: list[str] | None = Field(None, min_length=1, description="By default, tray temperatures")
-    select: int = Field(4, ge=1, description="How many of them it reads")
-    lags: int = Field(5, ge=0, le=60, description="Earlier samples of each")
+    tags: list[str] | None = Field(None, min_length=1, description="By default its section's trays")
+    select: int | None = Field(None, ge=1, description="How many of them forward selection keeps")
+    lags: int = Field(7, ge=0, le=60, description="Earlier half periods of each")
+
+
+class DistillateSensorEntry(SensorEntry):
+    """The reflux drum is slow, so this one looks further back."""
+
+    lags: int = Field(15, ge=0, le=60, description="Earlier half periods of each")
+
+
+class SensorsEntry(Schema):
+    distillate: DistillateSensorEntry = DistillateSensorEntry()
+    bottoms: SensorEntry = SensorEntry()
 
 
 class NetworkEntry(Schema):
     """The NARX network."""
 
     hidden: int = Field(8, ge=1, le=50)
-    lags: int = Field(3, ge=1, le=12, description="Earlier periods that it sees")
+    lags: int = Field(5, ge=1, le=12, description="Earlier periods that it sees")
+    tags: list[str] | None = Field(None, description="What it reads beside the impurities")
     iterations: int = Field(600, ge=1, le=100_000)
 
 
@@ -55,5 +67,5 @@ class Settings(Schema):
     variants: list[Variant] = Field(["simple", "hybrid", "faded", "adaptive"], min_length=1)
     most_iterations: int = Field(50, ge=1, le=3000, description="Before a solve counts as failed")
     excitation: ExcitationEntry = ExcitationEntry()
-    sensor: SensorEntry = SensorEntry()
+    sensors: SensorsEntry = SensorsEntry()
     network: NetworkEntry = NetworkEntry()

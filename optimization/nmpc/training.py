@@ -9,7 +9,7 @@ from ...analysis import SoftSensor
 from ...common.errors import InputError
 from ...hybrid.surrogates.method import robust_spread
 from .column import Collocation
-from .estimation import Sensors
+from .estimation import Sensors, averaged
 from .narx import Narx, train
 from .observer import Belief, Noise, Observer
 from .prediction import windows
@@ -43,8 +43,10 @@ def learn(
     known = historian.iloc[: cut * stride + 1]
     sensors = _sensors(model, known, stride, settings, seed)
     labels = known[list(sensors.tags.impurities)].iloc[::stride]
-    misses = np.log(labels.where(labels > 0)) - sensors.estimates(known)
-    noise = Noise(np.fmax(np.nanstd(misses, axis=0), _LEAST_NOISE), sensors.feed_noise / stride**0.5)
+    misses = np.log(labels.where(labels > 0)) - sensors.estimates(known)[:, :2]
+    noise = Noise(
+        np.fmax(np.nanstd(misses, axis=0), _LEAST_NOISE), sensors.feed_noise / stride**0.5
+    )
     beliefs = _observed(Observer(model, noise), sensors, historian, moves)
 
     steps, lags = settings.horizon, settings.network.lags
@@ -62,20 +64,18 @@ def learn(
 def _sensors(
     model: Collocation, historian: pd.DataFrame, stride: int, settings: Settings, seed: int
 ) -> Sensors:
-    tags, chosen, table = model.column.tags, settings.sensor, historian.iloc[::stride]
-    offered = list(dict.fromkeys(chosen.tags or tags.stages))
-    soft = [
-        SoftSensor(
-            "neural",
-            lags=chosen.lags,
-            lab_lags=0,
-            select=min(chosen.select, len(offered)),
-            log=True,
-            adapt=False,
-            seed=seed,
-        ).fit(table[offered], table[tag].where(table[tag] > 0))
-        for tag in tags.impurities
-    ]
+    tags, above = model.column.tags, model.column.feed_stage
+    labels = historian[list(tags.impurities)].iloc[::stride]
+    sections = (tags.stages[:above], tags.stages[above:] or tags.stages)
+    entries = (settings.sensors.distillate, settings.sensors.bottoms)
+    soft = []
+    for tag, section, entry in zip(tags.impurities, sections, entries, strict=True):
+        table = averaged(historian[list(dict.fromkeys(entry.tags or section))], stride)
+        select = entry.select and min(entry.select, table.shape[1])
+        sensor = SoftSensor(
+            "neural", lags=entry.lags, lab_lags=0, select=select, log=True, adapt=False, seed=seed
+        )
+        soft.append(sensor.fit(table, labels[tag].where(labels[tag] > 0).reindex(table.index)))
     # Second differences take out a ramp, and leave six times the variance of white noise.
     wobble = np.log(historian[tags.feed]).diff().diff().dropna().to_numpy()
     duty_per_opening = float((historian[tags.duty] / historian[tags.valve]).median())
@@ -88,6 +88,8 @@ def _observed(
     """The observer's belief at the end of each period."""
     flows = historian[sensors.tags.feed].to_numpy()
     ends = sensors.stride * np.arange(1, len(moves) + 1)
-    feeds = pd.Series([sensors.feeds(flows[: end + 1])[0] for end in ends]).ffill().bfill()
-    inputs = np.column_stack([moves["reflux"], moves["opening"] * sensors.duty_per_opening, feeds])
-    return list(map(observer.update, sensors.estimates(historian)[1:], inputs))
+    feeds = pd.DataFrame([sensors.feeds(flows[: end + 1]) for end in ends]).ffill().bfill()
+    inputs = np.column_stack(
+        [moves["reflux"], moves["opening"] * sensors.duty_per_opening, feeds[0]]
+    )
+    return list(map(observer.update, sensors.estimates(historian)[1:], inputs, feeds[1]))
