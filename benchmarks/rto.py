@@ -48,7 +48,7 @@ def twin(seed, folder):
     path = folder / f"twin_{seed}.json"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        save_model(run_study("operating_window", seed=seed).model, path)
+        save_model(run_study("operating_window", seed=seed, jobs=1).model, path)
     return path.resolve()
 
 
@@ -129,7 +129,7 @@ def optimum(seeds, folder):
             prices = read("rto/library/cumene.yaml")["prices"]
             profit = sum(price * true[tag] for tag, price in prices.items())
             print(
-                f"  twin {seed}: {found.profit:.2f} $/h; the plant at its inputs: {profit:.2f} $/h, "
+                f"  twin {seed}: {found.profit:.2f} $/h; the plant there: {profit:.2f} $/h, "
                 f"purity {true[PURITY]:.7f}, hot spot {true[HOT_SPOT]:.2f} degC",
                 flush=True,
             )

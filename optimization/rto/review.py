@@ -168,7 +168,7 @@ def _profit(
         "steady share is that of the worst steady state below. The cash share is of the profit as "
         "the run went, so it also counts changes of inventory. The tracking share is the run share "
         "against setpoints held at the first optimum. Hours off are those outside a limit, in all "
-        "and while the plant was steady. A blank means nothing to win, or no steady state or optimum."
+        "and while the plant was steady. A blank means nothing to win, or no steady state."
     )
     figure = partial(figures.gains, trends, money)
     return Finding("rto_profit", "RTO: profit by detector", text, table, figure, " ".join(verdicts))
@@ -208,7 +208,7 @@ def _steady_states(settled: pd.DataFrame, currency: str) -> Finding:
         verdict += f" The others are of {', '.join(settled['controller'][~sound].unique())}."
     text = (
         "The true plant, solved at steady state for the end of each undisturbed stretch, with the "
-        f"setpoints that RTO had reached. Gains are in {currency}/h, over fixed setpoints. A margin "
-        "is the distance inside the limit, in the tag's own unit."
+        f"setpoints that RTO had reached. Gains are in {currency}/h, over fixed setpoints. A "
+        "margin is the distance inside the limit, in the tag's own unit."
     )
     return Finding("rto_steady_states", "RTO: the steady states", text, settled, None, verdict)
