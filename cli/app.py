@@ -18,6 +18,7 @@ from . import (
     sensing,
     simulating,
 )
+from .own_code import takes_plant_file
 from .terminal import handling_errors
 
 app = typer.Typer(
@@ -29,6 +30,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_DATA_ALONE = (authoring.examples, *reading.COMMANDS, *detecting.COMMANDS, *monitoring.COMMANDS)
 for command in (
     modelling.study,
     simulating.simulate,
@@ -51,7 +53,7 @@ for command in (
     *optimizing.COMMANDS,
     *self_optimizing.COMMANDS,
 ):
-    app.command()(command)
+    app.command()(command if command in _DATA_ALONE else takes_plant_file(command))
 app.add_typer(sensing.softsensor)
 
 

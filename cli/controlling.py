@@ -1,16 +1,14 @@
 """The command that puts controllers through scenarios."""
 
-import importlib.util
-import sys
-import traceback
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..common.errors import InputError, PlanttwinError, shown, unknown
+from ..common.errors import InputError, PlanttwinError, described, shown, unknown
 from ..common.files import check_folder
 from .options import Force, Out
+from .own_code import run_file
 from .terminal import showing_progress
 
 REPORT = "report.html"
@@ -63,27 +61,17 @@ def control(
 def _load(given: str) -> tuple[str, Any]:
     """Run a Python file, and give what it calls NAME. A class is made with no arguments."""
     file, _, name = given.rpartition(":")
-    path = Path(file)
-    spec = importlib.util.spec_from_file_location(f"_controller_{path.stem}", path)
-    if spec is None or spec.loader is None or not name.isidentifier():
+    if not file or not name.isidentifier():
         raise InputError(f"--controller {shown(given)}: expected FILE.py:NAME")
-    if not path.is_file():
-        raise InputError(f"--controller: {path}: no such file")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.resolve().parent))  # As a script can, it may import its neighbours.
-    try:
-        spec.loader.exec_module(module)
-        found = getattr(module, name, None)
-        found = found() if isinstance(found, type) else found
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f":{each.lineno}" for each in frames if each.filename == spec.origin]
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"--controller: {path}{''.join(lines[-1:])}: {cause}") from error
+    module = run_file(Path(file), "--controller")
+    found = getattr(module, name, None)
     if found is None:
         names = [key for key, each in vars(module).items() if callable(each) and key[0] != "_"]
-        raise InputError(f"--controller: {path}: {unknown('name', name, names)}")
-    return name, found
+        raise InputError(f"--controller: {file}: {unknown('name', name, names)}")
+    try:
+        return name, found() if isinstance(found, type) else found
+    except Exception as error:
+        raise InputError(f"--controller: {described(error, module.__file__)}") from error
 
 
 COMMANDS = [control]

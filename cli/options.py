@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ..common.errors import InputError, shown
 
-PlantName = Annotated[str, Argument(metavar="PLANT", help="A bundled plant: cumene.")]
+PlantName = Annotated[str, Argument(metavar="PLANT", help="cumene, hdpe, or a plant of your own.")]
 Plant = Annotated[str, Option("--plant", help="The plant that the data comes from.")]
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A YAML file, or a bundled scenario's name.")

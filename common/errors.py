@@ -1,6 +1,7 @@
 """The errors a caller is expected to handle."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 from typing import Any
 
@@ -45,6 +46,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if 0 < len(names) <= 16:
         return f"{message}; choose from {', '.join(names)}"
     return message
+
+
+def described(error: Exception, file: str | None = None) -> str:
+    """An error in a user's code, with its last line in `file`, or else the line that raised it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frames = [each for each in frames if each.filename == file] if file else frames
+    place = f"{frames[-1].filename}:{frames[-1].lineno}" if frames else file
+    cause = str(error) if isinstance(error, PlanttwinError) else f"{type(error).__name__}: {error}"
+    return f"{place}: {cause}"
 
 
 def shown(value: object) -> str:

@@ -50,10 +50,12 @@ def read_text(path: Path, largest: int) -> str:
         raise InputError(f"{path}: this is not a text file; save it as UTF-8") from None
 
 
-def locate(kind: str, source: PathLike, library: Path, beside: Path | None = None) -> Path:
-    """Find the YAML file that `source` means: a path, or else a name in the folder `library`."""
+def locate(
+    kind: str, source: PathLike, library: Path | dict[str, Path], beside: Path | None = None
+) -> Path:
+    """Find the YAML file that `source` means: a path, or else a name in the `library`."""
     path = (beside or Path()) / source
-    known = bundled(library)
+    known = bundled(library) if isinstance(library, Path) else library
     # os.path.isfile answers False where Path.is_file raises, as on a name that is too long.
     if os.path.isfile(path):  # noqa: PTH113
         return path

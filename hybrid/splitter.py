@@ -52,7 +52,7 @@ def offset_input(split: str) -> str:
 
 @dataclass(frozen=True)
 class Splitter:
-    """Divides each component between two boiling liquids."""
+    """Divides each component between two boiling liquids, or a liquid and its vapour."""
 
     separator: Separator
     model: SeparatorModel
@@ -74,6 +74,7 @@ class Splitter:
         drivers = known | {side: from_equations(flow, "kmol/h") for side, flow in flows.items()}
 
         top_pressure = known[separator.pressure] if separator.pressure else feed.pressure
+        leaving = {}
         for side, stream, pressure, never in (
             (TOP, separator.top, top_pressure, 0),
             (BOTTOM, separator.bottom, top_pressure + model.pressure_drop, 1),
@@ -86,8 +87,17 @@ class Splitter:
                     if separator.sharp.get(name) != never
                 }
                 flow, x = model.dynamics.write(scope.part(side), side, arriving, drivers)
-            temperature = mixture.bubble_temperature(x, pressure)
-            scope.outlet(stream, Stream.liquid(mixture, flow, x, temperature, pressure))
+            leaving[stream] = flow, x, pressure
+        boiling = mixture.bubble_temperature(*leaving[separator.bottom][1:])
+        for stream, (flow, x, pressure) in leaving.items():
+            if stream == separator.bottom:
+                outlet = Stream.liquid(mixture, flow, x, boiling, pressure)
+            elif separator.vapour:
+                outlet = Stream.gas(mixture, flow, x, boiling, pressure)
+            else:
+                temperature = mixture.bubble_temperature(x, pressure)
+                outlet = Stream.liquid(mixture, flow, x, temperature, pressure)
+            scope.outlet(stream, outlet)
 
     def _known(self, scope: Scope, feed: Stream) -> dict[str, Expr]:
         """What the surrogates may read, in the tags' own units."""

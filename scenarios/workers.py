@@ -11,6 +11,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 
 from ..common.errors import InputError, SolverError
@@ -34,7 +35,7 @@ def on_processes(
     if jobs == 1:
         yield from map(work, items)
         return
-    packed = pickle.dumps(work)
+    packed = cloudpickle.dumps(work)
     tasks = (joblib.delayed(_do)(packed, item) for item in items)
     settings = joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=_IDLE)
     with settings, warnings.catch_warnings():
@@ -62,7 +63,7 @@ def on_cluster(
         client: Any = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    packed, waiting = pickle.dumps(work), iter(items)
+    packed, waiting = cloudpickle.dumps(work), iter(items)
     with client:
         if not client.nthreads():
             warnings.warn(f"the scheduler at {address} has no workers yet", stacklevel=2)

@@ -1,9 +1,37 @@
 """Plants as CasADi DAEs: their units, loops, designs and solvers."""
 
-from .plant import Plant
-from .plants import load_plant
+from .design import Design
+from .loops import Loop, Setpoint, flow_loop, level_loop
+from .plant import Plant, Section, Separator
+from .plants import load_plant, register_plant
+from .scope import Scope, Unit
 from .state import State, load_state, save_state
 from .steady import SteadyState
 from .stepping import Stepper
+from .streams import Stream
+from .thermo import GAS_CONSTANT, Component
+from .variables import Expr
 
-__all__ = ["Plant", "State", "SteadyState", "Stepper", "load_plant", "load_state", "save_state"]
+__all__ = [
+    "GAS_CONSTANT",
+    "Component",
+    "Design",
+    "Expr",
+    "Loop",
+    "Plant",
+    "Scope",
+    "Section",
+    "Separator",
+    "Setpoint",
+    "State",
+    "SteadyState",
+    "Stepper",
+    "Stream",
+    "Unit",
+    "flow_loop",
+    "level_loop",
+    "load_plant",
+    "load_state",
+    "register_plant",
+    "save_state",
+]

@@ -29,7 +29,10 @@ _FOLLOWER_SCALE = 1000.0
 
 @dataclass(frozen=True)
 class Setpoint:
-    """The input that a loop follows. With `ratio_to`, it multiplies that measured flow."""
+    """The input that a loop follows. With `ratio_to`, it multiplies that measured flow.
+
+    Loops whose setpoints have one name share it.
+    """
 
     name: str
     description: str
@@ -37,6 +40,7 @@ class Setpoint:
     high: float
     ratio_to: str | None = None
     operating: bool = True
+    default: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Loop:
         owner, _, valve = self.moves.partition(".")
         description = f"Valve opening, moved by {self.name} to hold {self.measures}"
         scope.of(owner).tag(valve, opening, "%", description)
+        scope._all.valves[self.moves] = self.name
 
     @property
     def _error_unit(self) -> str:
@@ -70,13 +75,14 @@ class Loop:
 
     def _error(self, scope: Scope) -> Expr:
         """In the unit of the measurement, and positive when the valve should open."""
-        lag = scope.parameter("sensor_lag", "s", "Lag of the measurement", 0.1, 3600)
+        lag = scope.parameter("sensor_lag", "s", "Lag of the measurement", 0.1, 3600, 6)
         wanted = self.setpoint
         owner, _, name = wanted.name.partition(".")
         unit = "" if wanted.ratio_to else self.unit
-        setpoint = scope.of(owner).parameter(
-            name, unit, wanted.description, wanted.low, wanted.high, operating=wanted.operating
-        )
+        setpoint = scope.of(owner).declared(name)
+        if setpoint is None:
+            arguments = name, unit, wanted.description, wanted.low, wanted.high, wanted.default
+            setpoint = scope.of(owner).parameter(*arguments, operating=wanted.operating)
         if wanted.ratio_to is not None:
             guess = scope.read(wanted.ratio_to)
             setpoint = setpoint * self._reading(scope, "wild_flow", wanted.ratio_to, guess, lag)
@@ -101,7 +107,7 @@ class Loop:
 
     def _controller(self, scope: Scope, error: Expr, usual_output: Expr) -> Expr:
         """The output, from 0 to 1. The modes not in use track it, so that a change is bumpless."""
-        gain_unit = "" if self.unit == "%" else f"%/({self._error_unit})"
+        gain_unit = "" if self.unit in ("%", "") else f"%/({self._error_unit})"
         gain = scope.parameter("gain", gain_unit, "Controller gain", 0, 1e4)
         mode = scope.switch("mode", "Manual holds the last output; fixed takes fixed_output", MODES)
         step = scope.parameter("output_step", "%", "Moves the output in manual mode", -100, 100, 0)
@@ -131,7 +137,7 @@ def _valve(loop: Scope, valve: Scope, output: Expr, guess: Expr) -> Expr:
     A sticky stem rests until the output is `stiction` away. Friction falls once it slips, so it
     jumps most of the way there before it sticks again.
     """
-    lag = loop.parameter("valve_lag", "s", "Lag of the valve", 0.1, 3600)
+    lag = loop.parameter("valve_lag", "s", "Lag of the valve", 0.1, 3600, 5)
     stuck = valve.switch("stuck", "The valve stays where it is")
     stiction = valve.parameter("stiction", "%", "Change of output that frees the stem", 0, 50, 0)
     opening = loop.state("opening", guess, 1.0)
@@ -155,10 +161,11 @@ def _clipped(value: Expr) -> Expr:
 
 
 def flow_loop(name: str, stream: str, setpoint: Setpoint, valve: str) -> Loop:
+    """A PI loop that holds the molar flow of `stream`."""
     return Loop(name, f"{stream}.flow", "kmol/h", setpoint, valve, opens="below")
 
 
 def level_loop(name: str, level: str, valve: str) -> Loop:
     """A P-only loop that opens `valve` as `level` rises."""
-    setpoint = Setpoint(f"{level}_setpoint", f"Setpoint of {level}", 10, 90, operating=False)
+    setpoint = Setpoint(f"{level}_setpoint", f"Setpoint of {level}", 10, 90, None, False, 50)
     return Loop(name, level, "%", setpoint, valve, opens="above", integral=False)

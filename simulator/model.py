@@ -9,9 +9,10 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError
 from .calling import call
 from .scope import Declarations
+from .structure import singularities
 from .variables import FRACTION, Expr, Tag, from_equations
 
 
@@ -66,7 +67,6 @@ class Model:
     """A plant's equations, with every input still a symbol."""
 
     def __init__(self, declarations: Declarations) -> None:
-        _check_counts(declarations)
         self.inputs = declarations.inputs
         self.limits = declarations.limits
         self.unknowns = [*declarations.states.values(), *declarations.algebraics.values()]
@@ -93,6 +93,8 @@ class Model:
             column([*shown, *(limit.margin for limit in self.limits)]),
             column(each.guess for each in self.unknowns),
         )
+        if faults := singularities(declarations, self._rates, self._residuals):
+            raise InputError(*faults)
 
     @staticmethod
     def _shown(signal: Expr, tag: Tag) -> Expr:
@@ -139,24 +141,6 @@ class Model:
 
 def column(values: Iterable[Expr]) -> Expr:
     return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *values))
-
-
-def _check_counts(declarations: Declarations) -> None:
-    problems = [
-        f"state {name} has no rate" for name in declarations.states.keys() - declarations.rates
-    ]
-    problems += [
-        f"{reader} reads an {unknown('signal', name, declarations.signals)}"
-        for name, reader in declarations.readers.items()
-        if name not in declarations.signals
-    ]
-    if len(declarations.algebraics) != len(declarations.residuals):
-        problems.append(
-            f"{len(declarations.algebraics)} algebraic variables "
-            f"have {len(declarations.residuals)} equations"
-        )
-    if problems:
-        raise InputError(*sorted(problems))
 
 
 def _wire(declarations: Declarations, *expressions: Expr) -> list[Expr]:

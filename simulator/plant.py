@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError, described, shown, unknown
 from .design import Design
 from .guards import interruptible
 from .model import Model
 from .scope import Declarations, Scope, Unit
 from .steady import SteadyState, solve_steady
+from .structure import separator_faults, wiring_faults
 from .thermo import Component, Mixture
 from .variables import Input, Tag
 
@@ -24,7 +25,18 @@ class Section:
 
     def write(self, scope: Scope) -> None:
         for unit in self.units:
-            unit.write(scope.of(unit.name))
+            if not (hasattr(unit, "write") and hasattr(unit, "name")):
+                raise InputError(
+                    f"{self.name}: a unit has a name and a write, unlike {shown(unit)}"
+                )
+            scope._all.writing = unit.name
+            try:
+                unit.write(scope.of(unit.name))
+            except Exception as error:
+                if isinstance(unit, Section):
+                    raise
+                own = getattr(getattr(unit.write, "__code__", None), "co_filename", None)
+                raise InputError(f"{unit.name}: {described(error, own)}") from error
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,7 @@ class Separator:
 
     `sharp` gives the components that all go one way: 1 for the top, 0 for the bottom.
     `pressure` names the input that sets the pressure at the top; without it, that is the feed's.
+    The top is a boiling liquid, or with `vapour` the gas above the bottom.
     """
 
     name: str
@@ -41,6 +54,7 @@ class Separator:
     bottom: str
     sharp: Mapping[str, float] = field(default_factory=dict)
     pressure: str | None = None
+    vapour: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,6 +136,11 @@ class Plant:
     @interruptible()
     def _model(self) -> Model:
         declared = self._declarations
+        # A faulty count gives a unit another shape, and then its other faults mean little.
+        if not declared.design_faults.keys() & declared.counts.keys() and (
+            faults := [*wiring_faults(declared), *separator_faults(self)]
+        ):
+            raise InputError(*faults)
         known = [*declared.inputs, *declared.counts]
         strays = [name for name in self.design.values if name not in known]
         self.design.refuse(

@@ -1,12 +1,14 @@
 """What a unit writes its equations with."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Protocol
 
 import casadi
 
-from ..common.errors import InputError
+from ..common.errors import InputError, counted, shown
 from .design import Design
 from .streams import Stream
 from .thermo import Mixture
@@ -42,13 +44,21 @@ class Declarations:
     placeholders: dict[str, Expr] = field(default_factory=dict)
     readers: dict[str, str] = field(default_factory=dict)
     limits: list[Limit] = field(default_factory=list)
+    writing: str = ""
+    """The unit whose turn it is."""
+    writers: dict[str, str] = field(default_factory=dict)
+    senders: dict[str, str] = field(default_factory=dict)
+    takers: dict[str, list[str]] = field(default_factory=dict)
+    valves: dict[str, str] = field(default_factory=dict)
+    """These four give the units behind each equation, stream and valve."""
+    leaving: set[str] = field(default_factory=set)
 
 
 class Scope:
     """Declares variables under one name, and reads any other unit's by their full names.
 
-    Every expression that a scope takes or gives is in the units of the equations (s, kmol, kJ, kW,
-    K, bar, fractions). A `unit` argument says how users see the value.
+    Every expression that a scope takes or gives is in the units of the equations (s, kmol, kg, m,
+    kJ, kW, K, bar, fractions). A `unit` argument says how users see the value.
     """
 
     def __init__(self, name: str, declarations: Declarations) -> None:
@@ -119,8 +129,18 @@ class Scope:
 
     def rate(self, states: Expr, rates: Expr) -> None:
         """Give the time derivative of a state, or of a column of states."""
+        states, rates = casadi.SX(states), casadi.SX(rates)
+        if states.shape != rates.shape:
+            raise InputError(
+                f"{states} takes {counted(states.numel(), 'rate')}, not {rates.numel()}"
+            )
         for row in range(states.numel()):
-            self._all.rates[states[row].name()] = casadi.SX(rates)[row]
+            name = states[row].name() if states[row].is_symbolic() else None
+            if name not in self._all.states:
+                raise InputError(f"{shown(str(states[row]))} is no state, so it has no rate")
+            if name in self._all.rates:
+                raise InputError(f"the state {name} is given two rates")
+            self._all.rates[name] = rates[row]
 
     def algebraic(self, name: str, guess: Expr, scale: float) -> Expr:
         """Declare a variable that an `equation` determines."""
@@ -128,20 +148,32 @@ class Scope:
 
     def equation(self, name: str, residual: Expr) -> None:
         """Require `residual`, scaled to the order of one, to be zero."""
-        self._all.residuals[self._new(name, self._all.residuals)] = residual
+        full_name = self._new(name, self._all.residuals)
+        self._all.residuals[full_name] = _one(full_name, residual)
+        self._all.writers[full_name] = self._all.writing
 
     def signal(self, name: str, value: Expr) -> None:
         """Offer a value for other units to `read`."""
-        self._all.signals[self._new(name, self._all.signals)] = casadi.SX(value)
+        full_name = self._new(name, self._all.signals)
+        self._all.signals[full_name] = _one(full_name, value)
 
-    def tag(self, name: str, value: Expr, unit: str, description: str) -> None:
-        """Offer a signal that the historian records."""
+    def tag(
+        self, name: str, value: Expr, unit: str, description: str, *, totalled: bool = False
+    ) -> None:
+        """Offer a signal that the historian records.
+
+        A `totalled` tag is an account, in a unit such as t/h. It has no instrument, and each run
+        reports its total.
+        """
         self.signal(name, value)
-        self._record(name, unit, description)
+        if totalled and not unit.endswith("/h"):
+            raise InputError(f"{self.name}.{name} is totalled, so its unit must end in /h")
+        full_name = f"{self.name}.{name}"
+        self._all.tags[full_name] = Tag(full_name, unit, description, not totalled, (), totalled)
 
     def read(self, full_name: str) -> Expr:
         """Use a signal, whether or not its unit has been written yet."""
-        self._all.readers.setdefault(full_name, self.name)
+        self._all.readers.setdefault(full_name, self._all.writing)
         return self._all.placeholders.setdefault(full_name, casadi.SX.sym(full_name))
 
     def limit(self, margin: Expr, cause: str) -> None:
@@ -154,8 +186,11 @@ class Scope:
             self.signal(f"inventory.{component}", moles[row])
         self.signal("inventory.energy", energy)
 
-    def inlet(self, stream: str) -> Stream:
-        """Take in a stream by name."""
+    def inlet(self, stream: str, carrying: Sequence[str] = ()) -> Stream:
+        """Take in a stream by name, with the flows of what it is `carrying`."""
+        takers = self._all.takers.setdefault(stream, [])
+        if self._all.writing not in takers:
+            takers.append(self._all.writing)
         fractions = (self.read(f"{stream}.x.{name}") for name in self.mixture.names)
         return Stream(
             flow=self.read(f"{stream}.flow"),
@@ -163,10 +198,16 @@ class Scope:
             temperature=self.read(f"{stream}.temperature"),
             pressure=self.read(f"{stream}.pressure"),
             enthalpy_flow=self.read(f"{stream}.enthalpy_flow"),
+            carried={name: self.read(f"{stream}.carried.{name}") for name in carrying},
         )
 
-    def outlet(self, name: str, stream: Stream) -> None:
-        """Send out a stream by name."""
+    def outlet(self, name: str, stream: Stream, *, leaves: bool = False) -> None:
+        """Send out a stream by name. One that `leaves` the plant, as a leak does, goes nowhere."""
+        if name in self._all.senders:
+            raise InputError(f"{self._all.senders[name]} already sends out the stream {name}")
+        self._all.senders[name] = self._all.writing
+        if leaves:
+            self._all.leaving.add(name)
         scope = self.of(name)
         quantities = [
             ("flow", stream.flow, "kmol/h", "molar flow"),
@@ -178,6 +219,8 @@ class Scope:
         for key, value, _, _ in quantities:
             scope.signal(key, value)
         scope.signal("enthalpy_flow", stream.enthalpy_flow)
+        for key, flow in stream.carried.items():
+            scope.signal(f"carried.{key}", flow)
         title = self._all.recorded_streams.get(name)
         if title is None:
             return
@@ -202,8 +245,10 @@ class Scope:
         self, name: str, guess: Expr, scale: float, positive: bool, table: dict[str, Unknown]
     ) -> Expr:
         full_name = self._new(name, table)
-        symbol = casadi.SX.sym(full_name)
-        table[full_name] = Unknown(full_name, symbol, casadi.SX(guess), scale, positive)
+        if not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
+            raise InputError(f"the scale of {full_name} must be a number above 0")
+        symbol, guess = casadi.SX.sym(full_name), _one(full_name, guess)
+        table[full_name] = Unknown(full_name, symbol, guess, scale, positive, self._all.writing)
         return symbol
 
     def _new(self, name: str, table: Mapping[str, object]) -> str:
@@ -224,3 +269,10 @@ class Scope:
         except InputError as error:
             self._all.design_faults[declared.name] = str(error)
             return declared.high
+
+
+def _one(name: str, value: Expr) -> Expr:
+    value = casadi.SX(value)
+    if value.numel() != 1:
+        raise InputError(f"{name} must be one value, but is {value.numel()}; declare each by name")
+    return value

@@ -1,6 +1,7 @@
 """A stream of material between two units."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import casadi
 
@@ -10,13 +11,17 @@ from .variables import Expr
 
 @dataclass(frozen=True)
 class Stream:
-    """Flow (kmol/s), mole fractions `x`, temperature (K), pressure (bar), enthalpy flow (kW)."""
+    """Flow (kmol/s), mole fractions `x`, temperature (K), pressure (bar), enthalpy flow (kW).
+
+    `carried` has the flow of whatever goes along and is no component, such as a solid.
+    """
 
     flow: Expr
     x: Expr
     temperature: Expr
     pressure: Expr
     enthalpy_flow: Expr
+    carried: Mapping[str, Expr] = field(default_factory=dict)
 
     @classmethod
     def liquid(

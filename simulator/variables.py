@@ -1,6 +1,6 @@
 """What a unit can declare, and the units of measure in which users see it.
 
-Equations are written in s, kmol, kJ, kW, K and bar, with fractions from 0 to 1.
+Equations are written in s, kmol, kg, m, kJ, kW, K and bar, with fractions from 0 to 1.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,12 @@ Expr = Any
 FRACTION = "mol/mol"
 OFF_ON = ("off", "on")
 
-_FACTORS = {"kmol/h": 1 / 3600, "kmol/(h*bar)": 1 / 3600, "%": 0.01, "min": 60.0, "h": 3600.0}
+_FACTORS = {
+    **dict.fromkeys(["kmol/h", "kmol/(h*bar)", "kg/h", "m3/h", "1/h"], 1 / 3600),
+    **{"t/h": 1 / 3.6, "t": 1e3, "%": 0.01, "ppm": 1e-6, "min": 60.0, "h": 3600.0},
+    **{"kPa": 0.01, "MW": 1e3, "g/cm3": 1e3},
+}
+"""A value in any other unit, but degC, reaches the equations as it is."""
 
 
 def to_equations(value: Expr, unit: str) -> Expr:
@@ -31,6 +36,7 @@ class Tag:
     """A quantity that the historian records.
 
     A setpoint is not `measured`, nor is a tag that is the product of those it is `derived_from`.
+    A run reports the total of each `totalled` tag.
     """
 
     name: str
@@ -38,6 +44,7 @@ class Tag:
     description: str
     measured: bool = True
     derived_from: tuple[str, ...] = ()
+    totalled: bool = False
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,8 @@ class Unknown:
     guess: Expr
     scale: float
     positive: bool
+    unit: str
+    """The one that declared it."""
 
 
 @dataclass(frozen=True)

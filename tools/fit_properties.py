@@ -1,13 +1,15 @@
-"""Fit the property coefficients of simulator/plants/cumene/components.py and print them.
+"""Fit the property coefficients of the bundled plants and print them.
 
 Needs the test extra. Propylene, propane and benzene come from CoolProp's reference equations of
 state. Cumene comes from the Perry and TRC tables in `chemicals`. DIPB has no tables there, so it
 takes Ambrose-Walton vapour pressures, and cumene's heat capacity plus one more isopropyl group.
+Hexane comes from CoolProp. What is dissolved in it takes Henry's constant for its vapour pressure,
+from the Peng-Robinson equation with no interaction parameter.
 """
 
 import numpy as np
 from chemicals import dippr, heat_capacity, phase_change, vapor_pressure
-from CoolProp.CoolProp import PropsSI
+from CoolProp.CoolProp import QT_INPUTS, AbstractState, PropsSI
 from numpy.polynomial import polynomial
 from scipy.optimize import curve_fit
 
@@ -48,17 +50,33 @@ def dipb():
     )
 
 
+def in_hexane(fluid):
+    def henry(temperature):
+        state = AbstractState("PR", f"{fluid}&n-Hexane")
+        state.set_mole_fractions([1e-3, 1 - 1e-3])
+        state.update(QT_INPUTS, 0, temperature)
+        return 1e3 * state.p() * state.mole_fractions_vapor()[0]
+
+    def heat_of_solution(t):
+        return 8.314462618 * t**2 * np.log(henry(t + 0.5) / henry(t - 0.5))
+
+    return henry, coolprop(fluid)[1], heat_of_solution
+
+
 def sample(function, low, high):
     temperatures = np.linspace(low, high, 60)
     return temperatures, np.array([function(t) for t in temperatures])
 
 
-def fit(name, sources, boiling_range, latent_range, liquid_degree):
+def fit(name, sources, boiling_range, latent_range, liquid_degree, curved=True):
     vapour_pressure, gas_heat_capacity, latent_heat = sources
     t, pressure = sample(vapour_pressure, *boiling_range)
-    antoine, _ = curve_fit(
-        lambda t, a, b, c: a - b / (t + c), t, np.log(pressure / 1e5), p0=(9.5, 3000, -40)
-    )
+    if curved:
+        antoine, _ = curve_fit(
+            lambda t, a, b, c: a - b / (t + c), t, np.log(pressure / 1e5), p0=(9.5, 3000, -40)
+        )
+    else:
+        antoine = (*polynomial.polyfit(-1 / t, np.log(pressure / 1e5), 1), 0)
     t, heat_capacities = sample(gas_heat_capacity, 280, 800)
     gas = polynomial.polyfit(t - REFERENCE, heat_capacities, 3)
     t, latent = sample(latent_heat, *latent_range)
@@ -83,3 +101,6 @@ if __name__ == "__main__":
     fit("benzene", coolprop("Benzene"), (290, 520), (290, 490), 2)
     fit("cumene", cumene(), (320, 540), (290, 510), 2)
     fit("dipb", dipb(), (350, 560), (290, 530), 2)
+    for gas in ("Hydrogen", "Ethylene", "1-Butene"):
+        fit(gas.lower(), in_hexane(gas), (335, 370), (335, 370), 1, curved=False)
+    fit("hexane", coolprop("n-Hexane"), (290, 420), (290, 400), 2)

@@ -107,6 +107,7 @@ def readings_of(
         # A product of two readings would count them twice.
         products = {name: set(plant.tags[name].derived_from) for name in results}
         results = [n for n, parts in products.items() if not (parts and parts <= {*filled.columns})]
+        results = [name for name in results if not plant.tags[name].totalled]
     else:
         results = matching(tags, results)
     if not results:

@@ -5,6 +5,7 @@ from .exchangers import Cooler, GasExchanger, GasHeater
 from .feed import Feed
 from .mixer import Mixer
 from .reactor import Reaction, TubularReactor
+from .transport import gas_valve_flow, pumped_flow, utility_duty
 from .valve import PressureValve
 from .vessels import Flash, Vaporizer
 
@@ -20,4 +21,7 @@ __all__ = [
     "Reaction",
     "TubularReactor",
     "Vaporizer",
+    "gas_valve_flow",
+    "pumped_flow",
+    "utility_duty",
 ]

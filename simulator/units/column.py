@@ -42,7 +42,7 @@ class Column:
         feed_stage = scope.count("feed_stage", 2, stages - 1)
         control_stage = scope.count("control_stage", 1, stages)
         diameter = scope.parameter("diameter", "m", "Inside diameter", 0.05, 20)
-        weir_height = scope.parameter("weir_height", "m", "Height of the weirs", 0.005, 0.5)
+        weir_height = scope.parameter("weir_height", "m", "Height of the weirs", 0.005, 0.5, 0.05)
         tray_area = ACTIVE_AREA * math.pi * diameter**2 / 4
 
         def start(stage: int) -> tuple[Expr, float]:

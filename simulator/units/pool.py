@@ -79,7 +79,7 @@ class Vessel(Pool):
             f"{prefix}leak", "kmol/h", f"Liquid lost from the {noun}vessel", 0, 1e3, default=0
         )
         self._leak = self.liquid(self.wetted * leak)
-        scope.outlet(f"{scope.name}_{prefix}leak", self._leak)
+        scope.outlet(f"{scope.name}_{prefix}leak", self._leak, leaves=True)
 
     def balance(
         self, inflows: Sequence[Stream], outflows: Sequence[Stream], heat: Expr = 0

@@ -58,4 +58,4 @@ class PressureValve:
         scope.limit(highest - pressure, "has too high a pressure")
         scope.signal("pressure", pressure)
         scope.outlet(self.outlet, outlet)
-        scope.outlet(f"{self.name}_leak", leak)
+        scope.outlet(f"{self.name}_leak", leak, leaves=True)

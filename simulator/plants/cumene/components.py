@@ -5,7 +5,7 @@ the `chemicals` package: ATcT for propylene, API TDB for propane and benzene, CR
 Yaws for DIPB. Liquid volumes are round values near 100 degC; they set only levels and holdups.
 """
 
-from ...thermo import Component
+from ... import Component
 
 COMPONENTS = (
     Component(

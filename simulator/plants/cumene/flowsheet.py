@@ -2,10 +2,7 @@
 
 from pathlib import Path
 
-from ...design import Design
-from ...loops import Loop, Setpoint, flow_loop, level_loop
-from ...plant import Plant, Section, Separator
-from ...scope import Unit
+from ... import Design, Loop, Plant, Section, Separator, Setpoint, Unit, flow_loop, level_loop
 from ...units import (
     Column,
     Cooler,
