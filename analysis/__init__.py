@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .deconvolution import Deconvolution, deconvolve
 from .detection import Detection, detect
 from .detectors import Auto, Bassetto, CaoRhinehart, Detector, KellyHedengren, Online, Verdict
 from .monitoring import (
@@ -31,6 +32,7 @@ __all__ = [
     "Balances",
     "Bassetto",
     "CaoRhinehart",
+    "Deconvolution",
     "Detection",
     "Detector",
     "KellyHedengren",
@@ -42,6 +44,7 @@ __all__ = [
     "SoftSensor",
     "Verdict",
     "apply_soft_sensor",
+    "deconvolve",
     "detect",
     "fit_monitor",
     "fit_soft_sensor",

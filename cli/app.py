@@ -8,6 +8,7 @@ from . import (
     authoring,
     calibrating,
     controlling,
+    deconvolving,
     detecting,
     modelling,
     monitoring,
@@ -30,7 +31,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_DATA_ALONE = (authoring.examples, *reading.COMMANDS, *detecting.COMMANDS, *monitoring.COMMANDS)
+_DATA_ALONE = (
+    authoring.examples,
+    *deconvolving.COMMANDS,
+    *reading.COMMANDS,
+    *detecting.COMMANDS,
+    *monitoring.COMMANDS,
+)
 for command in (
     modelling.study,
     simulating.simulate,
@@ -45,6 +52,7 @@ for command in (
     *reconciling.COMMANDS,
     *monitoring.COMMANDS,
     *calibrating.COMMANDS,
+    *deconvolving.COMMANDS,
     modelling.train,
     modelling.validate,
     modelling.equations,

@@ -74,12 +74,14 @@ def _details_table(result: ControlResult, scenario: str) -> Table:
         "time_beyond": ("Time with {name} beyond its limits, %", 100),
         "worst_excess": ("Worst excess of {name}{unit}", 1),
         "movement": ("Total movement of {name}{unit}", 1),
+        "total": ("Total of {name}{unit}", 1),
     }
     rows = []
     for column, values in scores.items():
         name, _, kind = column.partition(":")
         if kind:
             unit = (plant.inputs.get(name) or plant.tags[name]).unit.replace("degC", "K")
+            unit = unit.removesuffix("/h") if kind == "total" else unit
             title, factor = titles[kind]
             heading = title.format(name=name, unit=unit and f", {unit}")
             rows.append([heading, *(cell(factor * value, 3) for value in values)])

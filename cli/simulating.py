@@ -24,7 +24,7 @@ from .options import (
     Swap,
     assignments,
 )
-from .terminal import print_table, showing_progress
+from .terminal import cell, print_table, showing_progress
 
 if TYPE_CHECKING:
     from ..scenarios import Simulation
@@ -100,8 +100,15 @@ def measure(
 
 
 def _summarise(result: "Simulation", out: Path) -> None:
+    from ..scenarios.totals import SUFFIX
+
     manifest = result.manifest
     print(f"Wrote {manifest['samples']:,} samples of {len(manifest['tags'])} tags to {out}")
+    for column, values in result.runs.filter(like=SUFFIX).items():
+        if tag := manifest["tags"].get(str(column).removesuffix(SUFFIX)):
+            print(
+                f"{tag['description']}: {cell(float(values.sum()), 4)} {tag['unit'].removesuffix('/h')} in all"
+            )
     if manifest["stopped"] and manifest["runs"] > 1:
         print(f"{manifest['stopped']:,} of {manifest['runs']:,} runs stopped early; see runs.csv")
 

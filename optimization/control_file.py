@@ -17,9 +17,10 @@ from ..common.quantities import duration
 from ..scenarios import LiveRun, Scenario, load_scenario
 from ..scenarios.live import check_live, samples_per_period
 from ..scenarios.scenario import checked_seed, read_scenario
-from . import nmpc, rto
+from . import inferential, nmpc, rto
 from .controller import Design, Problem
 from .goals import GoalsEntry, read_goals
+from .inferential.section import Settings as InferentialSettings
 from .nmpc.settings import Settings as NmpcSettings
 from .rto.settings import Settings as RtoSettings
 
@@ -27,7 +28,11 @@ LIBRARY = Path(__file__).parent / "library"
 VERSION = 1
 ControlLike = PathLike | Mapping[str, Any]
 
-_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {"nmpc": nmpc.design, "rto": rto.design}
+_SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {
+    "inferential": inferential.design,
+    "nmpc": nmpc.design,
+    "rto": rto.design,
+}
 """Each section's `design`, by its key in `_ControlFile`."""
 _NAME = re.compile(r"\w([\w .+=()-]{0,58}[\w)])?")
 
@@ -39,6 +44,7 @@ class _ControlFile(GoalsEntry):
     period: Amount
     scenarios: dict[str, Any] = Field(min_length=1)
     economics: str | None = None
+    inferential: InferentialSettings | None = None
     nmpc: NmpcSettings | None = None
     rto: RtoSettings | None = None
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import shown
+from ..scenarios.totals import SUFFIX, totals
 from ..simulator import Plant
 from .closed_loop import FAILURE, LOOPS, SOLVE_TIME
 from .controller import Problem, Run
@@ -25,6 +26,7 @@ def score(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
         | _tracking(run.truth, goals)
         | _limits(run.truth, goals)
         | _profit(run.truth, baselines[run.scenario].truth, goals)
+        | {tag + SUFFIX: total for tag, total in totals(run.truth, problem.plant).items()}
         | _solves(run.log)
         | {f"{name}:movement": _movement(run, name) for name in moved(run, problem.plant)}
         for run in runs

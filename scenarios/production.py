@@ -16,6 +16,7 @@ from .layout import EVENTS
 from .recording import Recorder
 from .runner import Runner
 from .runs import END_STATE, Run
+from .totals import SUFFIX, totals
 
 
 @dataclass(frozen=True)
@@ -45,22 +46,30 @@ class Production:
     def _write(self, run: Run, folder: Path) -> None:
         clock = self.recorder.clock
         runner = Runner(self.plant, run, clock.period, self.duration, self.hidden_inputs)
-        samples = self.recorder.record(run.number, self._tables(run.number, runner), folder)
+        sums: dict[str, float] = {}
+        samples = self.recorder.record(run.number, self._tables(run.number, runner, sums), folder)
         log = event_log(runner.timeline, self.plant, runner.ending)
         write_table(stamped(log, clock, run.number), folder / file_name(EVENTS, "csv"))
         if runner.end_state is not None:
             save_state(runner.end_state, folder / END_STATE)
-        write_json(folder / RECORD, {"samples": samples, **asdict(runner.ending)})
+        write_json(folder / RECORD, {"samples": samples, **asdict(runner.ending), **sums})
 
-    def _tables(self, number: int, runner: Runner) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-        clock = self.recorder.clock
+    def _tables(
+        self, number: int, runner: Runner, sums: dict[str, float]
+    ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+        """Adds each block's totals to `sums`."""
+        clock, last = self.recorder.clock, None
+        accounts = [name for name, tag in self.plant.tags.items() if tag.totalled]
         for block in runner.blocks(self.compiled):
             labels = {
                 "steady": block.steady,
                 "movement": block.movement,
                 "faults": pd.array(runner.timeline.faults(block.seconds, clock.period), "string"),
             } | dict(zip(self.hidden_inputs, block.inputs.T, strict=True))
-            yield (
-                clock.table(number, block.seconds, block.truth, list(self.plant.tags)),
-                clock.table(number, block.seconds, labels),
-            )
+            truth = clock.table(number, block.seconds, block.truth, list(self.plant.tags))
+            if accounts:
+                rows = pd.concat([last, truth[accounts]])
+                for name, total in totals(rows, self.plant).items():
+                    sums[name + SUFFIX] = sums.get(name + SUFFIX, 0.0) + total
+                last = rows.iloc[-1:]
+            yield truth, clock.table(number, block.seconds, labels)

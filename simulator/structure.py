@@ -23,8 +23,9 @@ def _streams(declared: Declarations) -> Iterator[str]:
     for stream, units in declared.takers.items():
         if stream not in declared.senders:
             yield f"{units[0]} takes in an {unknown('stream', stream, declared.senders)}"
-        elif len(units) > 1:
-            yield f"{' and '.join(units)} take in the same stream, {stream}; divide it in a unit"
+        # A unit that sends nothing out may only be watching.
+        elif len(passing := [unit for unit in units if unit in declared.senders.values()]) > 1:
+            yield f"{' and '.join(passing)} take in the same stream, {stream}; divide it in a unit"
     ends = {*declared.takers, *declared.recorded_streams, *declared.leaving}
     for stream, unit in declared.senders.items():
         if stream not in ends:

@@ -51,7 +51,8 @@ COMPONENTS = (
 )
 
 MOLAR_MASSES = {
-    each.name: 12.011 * each.elements.get("C", 0) + 1.008 * each.elements["H"] for each in COMPONENTS
+    each.name: 12.011 * each.elements.get("C", 0) + 1.008 * each.elements["H"]
+    for each in COMPONENTS
 }
 """kg/kmol"""
 

@@ -39,7 +39,10 @@ class MassFeed:
         temperature = scope.parameter("temperature", "degC", "Of the supply", -20, 100, 30)
         mass_flow = _metered(scope, wanted, self.trimmed, self.most / 36000)
         phase = Stream.gas if self.component in _GASES else Stream.liquid
-        flow, x = mass_flow / MOLAR_MASSES[self.component], scope.mixture.vector({self.component: 1})
+        flow, x = (
+            mass_flow / MOLAR_MASSES[self.component],
+            scope.mixture.vector({self.component: 1}),
+        )
         scope.outlet(f"{self.name}_feed", phase(scope.mixture, flow, x, temperature, 30.0))
 
 

@@ -127,7 +127,8 @@ def reactions(
     used: dict[str, Expr] = dict.fromkeys(["hydrogen", *MONOMERS], 0)
     for site in SITES:
         vacant, inhibited, *live = (
-            solid[f"{site}.{name}"] for name in ("vacant", "inhibited", "live_0", "live_1", "live_2")
+            solid[f"{site}.{name}"]
+            for name in ("vacant", "inhibited", "live_0", "live_1", "live_2")
         )
         # These three are for each living chain, in 1/s.
         growth = {name: constant("propagation", site) * adding[name] for name in MONOMERS}
@@ -147,10 +148,14 @@ def reactions(
         ]
 
         freed = to_hydrogen * live[0]
-        gains[f"{site}.vacant"] = activated + freed - _moment(initiated, 0) - blocked - death * vacant
+        gains[f"{site}.vacant"] = (
+            activated + freed - _moment(initiated, 0) - blocked - death * vacant
+        )
         gains[f"{site}.inhibited"] = blocked
         for order, moment in enumerate(live):
-            gains[f"{site}.live_{order}"] = made[order] - (to_hydrogen + to_monomer + death) * moment
+            gains[f"{site}.live_{order}"] = (
+                made[order] - (to_hydrogen + to_monomer + death) * moment
+            )
         # A chain that hydrogen ends gains its mass.
         gains[f"{site}.bulk_0"] = made[0]
         gains[f"{site}.bulk_1"] = made[1] + cap * freed

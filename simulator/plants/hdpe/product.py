@@ -76,7 +76,9 @@ def _density(scope: Scope, butene: Expr) -> Expr:
 def _off_specification(scope: Scope, melt_index: Expr, density: Expr) -> Expr:
     """1 or 0."""
     wanted = "Of the grade that is wanted. It moves nothing."
-    index_target = scope.parameter("melt_index_target", "g/10min", wanted, 1e-3, 1e3, operating=True)
+    index_target = scope.parameter(
+        "melt_index_target", "g/10min", wanted, 1e-3, 1e3, operating=True
+    )
     density_target = scope.parameter("density_target", "g/cm3", wanted, 0.88, 1, operating=True)
     index_band = scope.parameter("melt_index_tolerance", "%", "Either way", 0, 100, 5)
     density_band = scope.parameter("density_tolerance", "g/cm3", "Either way", 0, 0.1, 0.001)

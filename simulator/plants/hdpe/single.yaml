@@ -9,7 +9,7 @@ values:
   hydrogen.flow: 5.41 kg/h                  # (published)
   butene.flow: 50 kg/h
   hexane.flow: 12500 kg/h
-  catalyst.base_flow: 2 kg/h
+  catalyst.base_flow: 1.2 kg/h
   r1:
     volume: 100 m3
     level_setpoint: 70 %
@@ -19,9 +19,9 @@ values:
     cooling_temperature: 30 degC
     pressure_setpoint: 7 bar
     vent_coefficient: 2.5 kmol/(h*bar)
-    hydrogen_to_ethylene_setpoint: 1
+    hydrogen_to_ethylene_setpoint: 0.93
   product:
-    melt_index: {factor: 1, reference_mw: 111525, exponent: 3.472}    # (published)
+    melt_index: {factor: 1, reference_mw: 111525, exponent: 3.472}    # equation 3.4
     melt_index_target: 10
     density_target: 0.956
   flash:
@@ -45,7 +45,7 @@ values:
       {site_1: 2.38e27, site_2: 4.29e27, site_3: 1.94e27, site_4: 9.08e26, site_5: 3.87e25,
        butene_end: {site_1: 2.85e27, site_2: 1.24e27, site_3: 2.85e27, site_4: 3.85e27, site_5: 2.87e25},
        order: 0.85, activation_energy: 176000 kJ/kmol}
-    hydrogen_transfer.factor: 2             # (fitted) to the melt index of 10
+    hydrogen_transfer.factor: 2.5315        # (fitted) to the melt index of 10
     monomer_transfer:
       {site_1: 0, site_2: 0, site_3: 0, site_4: 0, site_5: 1.1e25, activation_energy: 176000 kJ/kmol}
     inhibition:
@@ -58,7 +58,7 @@ values:
   lc_r1:       {gain: 2, valve_lag: 10 s}
   tc_r1:       {gain: 5, integral_time: 15 min, sensor_lag: 30 s, valve_lag: 20 s}
   pc_r1:       {gain: 5, bias: 20 %}
-  pc_catalyst: {gain: 60, integral_time: 40 min, sensor_lag: 30 s}
+  pc_catalyst: {gain: 100, integral_time: 2 h, sensor_lag: 30 s}
   ac_r1:       {gain: 25, integral_time: 90 min, sensor_lag: 3 min, mode: fixed, fixed_output: 50 %}
   lc_flash:    {gain: 2}
   pc_flash:    {gain: 60, integral_time: 3 min}

@@ -1,0 +1,80 @@
+"""The residual hybrid of Sharma (2021), section 6.3, on a real slurry plant's melt index.
+
+Give it the path of HDPE_LG_Plant_Data.csv (Liu and Sharma 2023). That file has no units or times;
+docs/hdpe.md gives the reasons for those that are assumed here.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from planttwin.historian import read_historian
+from planttwin.hybrid import fit_residual
+from planttwin.simulator import Design, Stepper, load_plant
+from sklearn.ensemble import RandomForestRegressor
+
+PERIOD = "10 min"
+SCALE = 1.8
+"""That plant makes about 9 t/h, and the bundled one 5."""
+FACTOR = "kinetics.hydrogen_transfer.factor"
+TARGET = "MI_Plant"
+
+
+def inputs_of(data):
+    """The catalyst is left to the pressure loop, since its column is of a slurry of unknown strength."""
+    inputs = {
+        "ethylene.flow": data["C2"],
+        "hexane.flow": data["HX"],
+        "hydrogen.flow": 0.0899 * data["H2"],  # From normal m3/h.
+        "butene.flow": data["C3"].clip(lower=0),
+        "r1.temperature_setpoint": data["T"],
+        "r1.pressure_setpoint": data["P"] + 1.013,
+        "r1.hydrogen_to_ethylene_setpoint": data["H2/C2"],
+    }
+    return pd.DataFrame(inputs)
+
+
+def first_principles(data, factor):
+    """The melt index of the dynamic plant, driven by the recorded conditions."""
+    bundled = load_plant("hdpe")
+    sized = ["r1.volume", "r1.slurry_capacity", "r1.cooling_conductance", "r1.vent_coefficient"]
+    sized += ["flash.volume", "flash.liquid_capacity", "flash.vent_coefficient"]
+    values = {name: SCALE * bundled.inputs[name].nominal for name in sized}
+    values |= {"ac_r1.mode": "automatic", "catalyst.base_flow": 6, FACTOR: factor}
+    rows = inputs_of(data).to_dict("records")
+    plant = replace(bundled, design=Design("lg", {**bundled.design.values, **values, **rows[0]}))
+    stepper = Stepper(plant, PERIOD)
+    return pd.Series([stepper.step(row)["product.melt_index"] for row in rows], data.index)
+
+
+def calibrated(training):
+    """One constant is fitted, so that the melt index is right on average, in the logarithm."""
+    factors = np.array([2.0, 3.0])
+    misses = [np.log(first_principles(training, each) / training[TARGET]).mean() for each in factors]
+    return float(np.exp(np.polyval(np.polyfit(misses, np.log(factors), 1), 0)))
+
+
+if __name__ == "__main__":
+    data = read_historian(sys.argv[1])
+    inputs, split = list(data.columns.drop(TARGET)), round(0.7 * len(data))
+    factor = calibrated(data[:split])
+    data["model"] = first_principles(data, factor)
+    print(f"{FACTOR} = {factor:.3g}")
+
+    forest = RandomForestRegressor(100, min_samples_leaf=5, random_state=0)
+    shuffled = data.sample(frac=1, random_state=0)
+    scores = {}
+    for title, (table, method, logarithmic) in {
+        "forest on the difference": (data, forest, ()),
+        "pls on the difference": (data, "pls", ()),
+        "forest on the ratio": (data, forest, TARGET),
+        "pls on the ratio": (data, "pls", TARGET),
+        "forest on the difference, shuffled": (shuffled, forest, ()),
+    }.items():
+        options = {"inputs": inputs, "method": method, "logarithmic": logarithmic}
+        model = fit_residual(table[:split], lambda rows: rows["model"], TARGET, **options)
+        if not scores:
+            model.plot(data[split:]).savefig("hdpe_residual.png")
+        scores[title] = model.score(table[split:]).loc[TARGET]
+    print(pd.DataFrame(scores).T.to_string(float_format="{:.4g}".format))
