@@ -11,7 +11,6 @@ PLANTED = {
     "kinetics.hydrogen_transfer.factor": 1.4,
     "kinetics.monomer_transfer.site_5": 1.6e25,
     "kinetics.inhibition.site_5": 60_000,
-    "kinetics.deactivation.factor": 0.8,
 }
 # Table 3.2 of Sharma (2021).
 GRADES = pd.DataFrame(

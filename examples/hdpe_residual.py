@@ -17,12 +17,11 @@ from sklearn.ensemble import RandomForestRegressor
 PERIOD = "10 min"
 SCALE = 1.8
 """That plant makes about 9 t/h, and the bundled one 5."""
-FACTOR = "kinetics.hydrogen_transfer.factor"
 TARGET = "MI_Plant"
 
 
 def inputs_of(data):
-    """The catalyst is left to the pressure loop, since its column is of a slurry of unknown strength."""
+    """The catalyst's strength is unknown, so its feed is left to the pressure loop."""
     inputs = {
         "ethylene.flow": data["C2"],
         "hexane.flow": data["HX"],
@@ -35,32 +34,27 @@ def inputs_of(data):
     return pd.DataFrame(inputs)
 
 
-def first_principles(data, factor):
-    """The melt index of the dynamic plant, driven by the recorded conditions."""
+def molar_mass(data):
+    """The Mw of the dynamic plant, driven by the recorded conditions."""
     bundled = load_plant("hdpe")
     sized = ["r1.volume", "r1.slurry_capacity", "r1.cooling_conductance", "r1.vent_coefficient"]
     sized += ["flash.volume", "flash.liquid_capacity", "flash.vent_coefficient"]
     values = {name: SCALE * bundled.inputs[name].nominal for name in sized}
-    values |= {"ac_r1.mode": "automatic", "catalyst.base_flow": 6, FACTOR: factor}
+    values |= {"ac_r1.mode": "automatic", "catalyst.base_flow": 6}
     rows = inputs_of(data).to_dict("records")
     plant = replace(bundled, design=Design("lg", {**bundled.design.values, **values, **rows[0]}))
     stepper = Stepper(plant, PERIOD)
-    return pd.Series([stepper.step(row)["product.melt_index"] for row in rows], data.index)
-
-
-def calibrated(training):
-    """One constant is fitted, so that the melt index is right on average, in the logarithm."""
-    factors = np.array([2.0, 3.0])
-    misses = [np.log(first_principles(training, each) / training[TARGET]).mean() for each in factors]
-    return float(np.exp(np.polyval(np.polyfit(misses, np.log(factors), 1), 0)))
+    return pd.Series([stepper.step(row)["product.mw"] for row in rows], data.index)
 
 
 if __name__ == "__main__":
     data = read_historian(sys.argv[1])
     inputs, split = list(data.columns.drop(TARGET)), round(0.7 * len(data))
-    factor = calibrated(data[:split])
-    data["model"] = first_principles(data, factor)
-    print(f"{FACTOR} = {factor:.3g}")
+    # The kinetics stay as they are. Only the two constants of equation 3.1 are fitted.
+    log_mw = np.log(molar_mass(data) / 1e5)
+    law = np.polyfit(log_mw[:split], np.log(data[TARGET][:split]), 1)
+    data["model"] = np.exp(np.polyval(law, log_mw))
+    print(f"Melt index = {np.exp(law[1]):.3g} (Mw / 100,000)^{law[0]:.3g}")
 
     forest = RandomForestRegressor(100, min_samples_leaf=5, random_state=0)
     shuffled = data.sample(frac=1, random_state=0)
