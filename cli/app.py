@@ -8,6 +8,7 @@ from . import (
     authoring,
     calibrating,
     controlling,
+    deconvolving,
     detecting,
     modelling,
     monitoring,
@@ -18,6 +19,7 @@ from . import (
     sensing,
     simulating,
 )
+from .own_code import takes_plant_file
 from .terminal import handling_errors
 
 app = typer.Typer(
@@ -29,6 +31,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_DATA_ALONE = (
+    authoring.examples,
+    *deconvolving.COMMANDS,
+    *reading.COMMANDS,
+    *detecting.COMMANDS,
+    *monitoring.COMMANDS,
+)
 for command in (
     modelling.study,
     simulating.simulate,
@@ -43,6 +52,7 @@ for command in (
     *reconciling.COMMANDS,
     *monitoring.COMMANDS,
     *calibrating.COMMANDS,
+    *deconvolving.COMMANDS,
     modelling.train,
     modelling.validate,
     modelling.equations,
@@ -51,7 +61,7 @@ for command in (
     *optimizing.COMMANDS,
     *self_optimizing.COMMANDS,
 ):
-    app.command()(command)
+    app.command()(command if command in _DATA_ALONE else takes_plant_file(command))
 app.add_typer(sensing.softsensor)
 
 

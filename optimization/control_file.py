@@ -17,9 +17,10 @@ from ..common.quantities import duration
 from ..scenarios import LiveRun, Scenario, load_scenario
 from ..scenarios.live import check_live, samples_per_period
 from ..scenarios.scenario import checked_seed, read_scenario
-from . import nmpc, rto, self_optimizing
+from . import inferential, nmpc, rto, self_optimizing
 from .controller import Design, Problem
 from .goals import GoalsEntry, read_goals
+from .inferential.section import Settings as InferentialSettings
 from .nmpc.settings import Settings as NmpcSettings
 from .rto.settings import Settings as RtoSettings
 from .self_optimizing.settings import Settings as SelfOptimizingSettings
@@ -29,6 +30,7 @@ VERSION = 1
 ControlLike = PathLike | Mapping[str, Any]
 
 _SECTIONS: dict[str, Callable[[Any, Problem], Design]] = {
+    "inferential": inferential.design,
     "nmpc": nmpc.design,
     "rto": rto.design,
     "self_optimizing": self_optimizing.design,
@@ -44,6 +46,7 @@ class _ControlFile(GoalsEntry):
     period: Amount
     scenarios: dict[str, Any] = Field(min_length=1)
     economics: str | None = None
+    inferential: InferentialSettings | None = None
     nmpc: NmpcSettings | None = None
     rto: RtoSettings | None = None
     self_optimizing: SelfOptimizingSettings | None = None
