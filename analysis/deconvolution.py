@@ -194,7 +194,9 @@ def _fits(mass: np.ndarray, height: np.ndarray, errors: np.ndarray, most: int) -
 
     def fit_from(start: np.ndarray) -> _Fit | None:
         start = np.clip(start, low + 1e-6, high - 1e-6)
-        found = least_squares(lambda x: fit_at(x).misses, start, bounds=(low, high), ftol=1e-6)
+        # Far too few sites leave large misses, with which Gauss-Newton steps are short.
+        options = {"bounds": (low, high), "ftol": 1e-6, "max_nfev": 2000}
+        found = least_squares(lambda x: fit_at(x).misses, start, **options)
         return fit_at(np.sort(found.x)) if found.success else None
 
     fits: list[_Fit] = []

@@ -94,7 +94,7 @@ def _finding_table(table: pd.DataFrame | None) -> Table | None:
         return None
     rows = flat(table).head(_MOST_ROWS)
     columns = {
-        name: (str(name).replace("_", " "), 4 if kind.kind in "fiu" else 0)
+        str(name): (str(name).replace("_", " "), 4 if kind.kind in "fiu" else 0)
         for name, kind in rows.dtypes.items()
     }
     texts = {

@@ -106,9 +106,8 @@ def _summarise(result: "Simulation", out: Path) -> None:
     print(f"Wrote {manifest['samples']:,} samples of {len(manifest['tags'])} tags to {out}")
     for column, values in result.runs.filter(like=SUFFIX).items():
         if tag := manifest["tags"].get(str(column).removesuffix(SUFFIX)):
-            print(
-                f"{tag['description']}: {cell(float(values.sum()), 4)} {tag['unit'].removesuffix('/h')} in all"
-            )
+            total, unit = cell(float(values.sum()), 4), tag["unit"].removesuffix("/h")
+            print(f"{tag['description']}: {total} {unit} in all")
     if manifest["stopped"] and manifest["runs"] > 1:
         print(f"{manifest['stopped']:,} of {manifest['runs']:,} runs stopped early; see runs.csv")
 

@@ -95,10 +95,12 @@ def singularities(declared: Declarations, rates: Expr, residuals: Expr) -> list[
         pattern = casadi.jacobian_sparsity(stacked, symbols)
         if casadi.sprank(pattern) == len(unknowns):
             continue
-        _, rows, columns, _, _, row_parts, column_parts = pattern.btf()
-        free = [unknowns[column] for column in sorted(columns[: column_parts[2]])]
-        crowded = [names[row] for row in sorted(rows[row_parts[2] :])]
-        shared = [unknowns[column].name for column in sorted(columns[column_parts[3] :])]
+        free, rows = [unknowns[column] for column in _spare(pattern)], _spare(pattern.T)
+        crowded = [names[row] for row in rows]
+        columns = {
+            column for row, column in zip(*pattern.get_triplet(), strict=True) if row in rows
+        }
+        shared = [unknowns[column].name for column in sorted(columns)]
         among = f"only {listed(shared, 8)}" if shared else "nothing"
         return [
             f"{verdict}: too few equations determine "
@@ -106,6 +108,17 @@ def singularities(declared: Declarations, rates: Expr, residuals: Expr) -> list[
             f"{verdict}: {listed(crowded, 8)} can determine {among}",
         ]
     return []
+
+
+def _spare(pattern: casadi.Sparsity) -> list[int]:
+    """The columns without which the structural rank is no lower."""
+    matrix, rank = casadi.DM(pattern, 1), casadi.sprank(pattern)
+    columns = range(pattern.size2())
+    return [
+        column
+        for column in columns
+        if casadi.sprank(matrix[:, [each for each in columns if each != column]].sparsity()) == rank
+    ]
 
 
 def separator_faults(plant: "Plant") -> Iterator[str]:

@@ -1,13 +1,24 @@
 import os
+import runpy
 from pathlib import Path
 
 import pytest
-from planttwin.historian import inspect_historian
-from planttwin.simulator import load_plant
+
+# The tests run in parallel, and their matrices are small. NumPy reads this when it loads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Gives the names that a script in examples/ defines."""
+    return lambda name: runpy.run_path(str(Path(__file__).parents[1] / "examples" / name))
 
 
 @pytest.fixture(scope="session")
 def plant():
+    from planttwin.simulator import load_plant
+
     return load_plant("cumene")
 
 
@@ -40,6 +51,7 @@ def reference_data():
 @pytest.fixture
 def look(tmp_path):
     """Inspects a text, in which `@8` and `@9` stand for two times."""
+    from planttwin.historian import inspect_historian
 
     def inspect(text, **options):
         if isinstance(text, str):

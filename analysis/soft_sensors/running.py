@@ -74,7 +74,8 @@ def fit_soft_sensor(
             names, settings["prior"] = list(slopes), slopes
         values_of(table[:1], names)
         x = table[[*names, *table.columns.intersection([RUN])]]
-        sensor = SoftSensor(lab_delay=delay, **{"interval": 0.9} | settings)
+        settings.setdefault("interval", 0.9)
+        sensor = SoftSensor(lab_delay=delay, **settings)
         tested = (
             _drawn(y, count / len(table), sensor.seed) if shuffle else np.arange(len(y)) >= count
         )

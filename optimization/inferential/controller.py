@@ -1,6 +1,7 @@
 """The inferential controller, and the plain step that it is compared with."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Inferential:
         self._correct(readings)
 
         # With one lag this is Sharma's equation 3.7, solved exactly and not by Euler's step.
-        ahead = self._states
+        ahead: list[Any] = self._states
         for _ in range(round(self.horizon / model.period)):
             ahead = model.after(ahead, np.exp(model.inputs))
         wanted = model.input_for(np.log(self.setpoint) - self._bias, ahead[-1])

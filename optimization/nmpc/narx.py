@@ -35,7 +35,7 @@ class Windows:
 
     def complete(self) -> "Windows":
         """Those in which nothing is missing."""
-        return self[np.isfinite(self.errors).all(axis=(1, 2))]
+        return self[np.flatnonzero(np.isfinite(self.errors).all(axis=(1, 2)))]
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def train(windows: Windows, hidden: int, iterations: int, seed: int) -> Narx:
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
         loss, gradient = replace(network, weights=weights).loss_and_gradient(fitted)
         decay = _DECAY / len(network.size)
-        return loss + decay * weights @ weights, gradient + 2 * decay * weights
+        return loss + decay * float(weights @ weights), gradient + 2 * decay * weights
 
     def check(weights: np.ndarray) -> None:
         losses.append(replace(network, weights=weights).loss(checked))

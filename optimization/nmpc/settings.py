@@ -21,26 +21,37 @@ class ExcitationEntry(Schema):
     """The plant test that gives the training data."""
 
     duration: Amount = "96 h"
-    events: list[dict[str, Any]] = Field([], description="What happens to the feed meanwhile")
-    instruments: Any = Field(None, description="By default those of the first scenario")
-    sample_products: Amount = Field("3 min", description="How often the products are analysed")
+    events: list[dict[str, Any]] = Field(
+        default=[], description="What happens to the feed meanwhile"
+    )
+    instruments: Any = Field(default=None, description="By default those of the first scenario")
+    sample_products: Amount = Field(
+        default="3 min", description="How often the products are analysed"
+    )
     swing: float = Field(
-        2.5, gt=1, le=10, description="The factor by which the bottoms' impurity goes up and down"
+        default=2.5,
+        gt=1,
+        le=10,
+        description="The factor by which the bottoms' impurity goes up and down",
     )
 
 
 class SensorEntry(Schema):
     """The soft sensor of one impurity."""
 
-    tags: list[str] | None = Field(None, min_length=1, description="By default its section's trays")
-    select: int | None = Field(None, ge=1, description="How many of them forward selection keeps")
-    lags: int = Field(7, ge=0, le=60, description="Earlier half periods of each")
+    tags: list[str] | None = Field(
+        default=None, min_length=1, description="By default its section's trays"
+    )
+    select: int | None = Field(
+        default=None, ge=1, description="How many of them forward selection keeps"
+    )
+    lags: int = Field(default=7, ge=0, le=60, description="Earlier half periods of each")
 
 
 class DistillateSensorEntry(SensorEntry):
     """The reflux drum is slow, so this one looks further back."""
 
-    lags: int = Field(15, ge=0, le=60, description="Earlier half periods of each")
+    lags: int = Field(default=15, ge=0, le=60, description="Earlier half periods of each")
 
 
 class SensorsEntry(Schema):
@@ -51,10 +62,10 @@ class SensorsEntry(Schema):
 class NetworkEntry(Schema):
     """The NARX network."""
 
-    hidden: int = Field(8, ge=1, le=50)
-    lags: int = Field(5, ge=1, le=12, description="Earlier periods that it sees")
-    tags: list[str] | None = Field(None, description="What it reads beside the impurities")
-    iterations: int = Field(600, ge=1, le=100_000)
+    hidden: int = Field(default=8, ge=1, le=50)
+    lags: int = Field(default=5, ge=1, le=12, description="Earlier periods that it sees")
+    tags: list[str] | None = Field(default=None, description="What it reads beside the impurities")
+    iterations: int = Field(default=600, ge=1, le=100_000)
 
 
 class Settings(Schema):
@@ -63,9 +74,11 @@ class Settings(Schema):
     column: str
     reflux_to_feed: InputEntry
     reboiler_duty: InputEntry
-    horizon: int = Field(5, ge=2, le=30, description="In periods")
-    variants: list[Variant] = Field(["simple", "hybrid", "faded", "adaptive"], min_length=1)
-    most_iterations: int = Field(50, ge=1, le=3000, description="Before a solve counts as failed")
+    horizon: int = Field(default=5, ge=2, le=30, description="In periods")
+    variants: list[Variant] = Field(default=["simple", "hybrid", "faded", "adaptive"], min_length=1)
+    most_iterations: int = Field(
+        default=50, ge=1, le=3000, description="Before a solve counts as failed"
+    )
     excitation: ExcitationEntry = ExcitationEntry()
     sensors: SensorsEntry = SensorsEntry()
     network: NetworkEntry = NetworkEntry()

@@ -77,7 +77,7 @@ def _sensors(
         )
         soft.append(sensor.fit(table, labels[tag].where(labels[tag] > 0).reindex(table.index)))
     # Second differences take out a ramp, and leave six times the variance of white noise.
-    wobble = np.log(historian[tags.feed]).diff().diff().dropna().to_numpy()
+    wobble = historian[tags.feed].apply(np.log).diff().diff().dropna().to_numpy()
     duty_per_opening = float((historian[tags.duty] / historian[tags.valve]).median())
     return Sensors(tags, soft, stride, duty_per_opening, robust_spread(wobble) / np.sqrt(6))
 

@@ -125,7 +125,7 @@ class Cycle:
         self, point: "pd.Series[float]", inputs: Mapping[str, float], last: Mapping[str, float]
     ) -> dict[str, float]:
         tuning, twin = self.tuning, self.twin.plant
-        readings = point[list(tuning.errors)].dropna().to_dict()
+        readings = {tag: point[tag] for tag in tuning.errors if not np.isnan(point[tag])}
         if not readings:
             raise SolverError("there is no reading of any of the `measurements`")
         exact = [name for name in inputs if name in twin.tags and twin.tags[name].measured]

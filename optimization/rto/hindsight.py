@@ -37,7 +37,7 @@ class Hindsight:
         self.plant, self.goals, self.region = plant, goals, region
         self.hours = hours(reference.truth, reference)
         inputs = true_inputs(reference, plant)
-        self.fixed = inputs[list(region.ranges)].iloc[0].to_dict()
+        self.fixed = {name: float(inputs[name].iloc[0]) for name in region.ranges}
         self._others = inputs.drop(columns=list(region.ranges))
         values = self._others.to_numpy(float)
         self._firsts = np.zeros(len(values), dtype=int)
