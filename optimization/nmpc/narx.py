@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from ...simulator.variables import Expr
 
-_DECAY = 1e-3
+_DECAY = 3e-3
 _RIDGE = 1e-3
-_CHECKED_SHARE = 0.2
+_CHECKED_SHARE = 0.1
 _PATIENCE = 40
 _REACH = 3.0
 """The bounds, over the largest errors in the training data. The limit bends well before them."""
@@ -177,7 +177,7 @@ def linear(windows: Windows, hidden: int, seed: int) -> Narx:
 
 
 def train(windows: Windows, hidden: int, iterations: int, seed: int) -> Narx:
-    """By L-BFGS. The last fifth of the windows chooses the iteration that is kept."""
+    """By L-BFGS. The last tenth of the windows chooses the iteration that is kept."""
     cut = round((1 - _CHECKED_SHARE) * len(windows.past))
     fitted, checked = windows[:cut], windows[cut:]
     network = linear(fitted, hidden, seed)

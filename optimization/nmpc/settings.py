@@ -62,7 +62,7 @@ class SensorsEntry(Schema):
 class NetworkEntry(Schema):
     """The NARX network."""
 
-    hidden: int = Field(default=8, ge=1, le=50)
+    hidden: int = Field(default=16, ge=1, le=50)
     lags: int = Field(default=5, ge=1, le=12, description="Earlier periods that it sees")
     tags: list[str] | None = Field(default=None, description="What it reads beside the impurities")
     iterations: int = Field(default=600, ge=1, le=100_000)
