@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..common.errors import InputError, SolverError, counted, listed, shown
 from ..common.files import PathLike, check_folder, output_folder
+from ..common.results import Result
 from ..historian.reading import read_table
 from ..historian.writing import write_table
 from .tables import Source, readings
@@ -29,7 +30,7 @@ _LARGEST_LOGARITHM = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Deconvolution:
+class Deconvolution(Result):
     """`sites` has each one's mass `fraction` and `mn`, with standard errors, lightest first.
 
     `search` has the fit with each number of sites. `curve` has the `measured` and `fitted` values
@@ -68,6 +69,12 @@ class Deconvolution:
         label(bottom, "Measured less fitted", "dW/dlog M")
         bottom.set_xlabel("Molar mass, kg/kmol")
         return with_legend(figure, top)
+
+    def _caption(self) -> str:
+        return (
+            f"{counted(len(self.sites), 'site')}, with Mn {self.mn:,.0f} and Mw {self.mw:,.0f} "
+            f"kg/kmol, a polydispersity of {self.mw / self.mn:.3g}"
+        )
 
 
 def deconvolve(

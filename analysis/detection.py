@@ -10,11 +10,12 @@ import pandas as pd
 
 from ..common.errors import InputError, shown, unknown
 from ..common.files import PathLike, check_folder, output_folder
+from ..common.results import Result
 from ..historian import read_historian
-from ..historian.table import RUN, TIME, seconds, tag_names
+from ..historian.table import RUN, TIME, seconds, spans, tag_names
 from ..historian.writing import write_table
 from .detectors import Auto, Bassetto, CaoRhinehart, Detector, KellyHedengren, Online, Verdict
-from .detectors.interface import checked_verdict, spans
+from .detectors.interface import checked_verdict
 from .flaws import standstills, with_numbers
 from .points import Summary, extents, summarise
 from .windows import steady_windows
@@ -34,7 +35,7 @@ _MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
-class Detection:
+class Detection(Result):
     """The steady states of a historian.
 
     Attributes:
@@ -72,6 +73,9 @@ class Detection:
 
         return trends(self, tags, rows)
 
+    def _caption(self) -> str:
+        return f"{self.labels.mean():.0%} of the rows are steady, in {len(self.points)} windows"
+
 
 def detector_named(
     method: str, window: int | None = None, tolerance: float | None = None
@@ -92,13 +96,15 @@ def detect(
     *,
     method: str | Detector = "auto",
     tags: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
     summary: Summary = "mean",
     force: bool = False,
 ) -> Detection:
     """Label each row, and sum up each steady window by its mean or its middle sample.
 
-    `tags` are the names or patterns to test, by default all, and `ignore` those to leave out.
+    `tags` are the names or patterns to test, by default all, and `exclude` those to leave out;
+    `ignore` is another name for that.
     With `out`, writes `labels.csv`, `points.csv` and `unsteady.csv` into that folder.
 
     >>> noise = np.random.default_rng(1).normal(0, 0.1, 600)
@@ -115,7 +121,8 @@ def detect(
     if summary not in ("mean", "middle"):
         raise InputError(unknown("summary", summary, ["mean", "middle"]))
     table = _as_historian(historian)
-    tested = _tested_tags(table, tags, ignore, detector)
+    left_out = [*tag_names(table, exclude or []), *tag_names(table, ignore or [])]
+    tested = _tested_tags(table, tags, left_out, detector)
     if out is not None:
         check_folder(out, FILES, force)
     values, breaks = table[tested].to_numpy(float, na_value=np.nan), _breaks(table)
@@ -175,13 +182,13 @@ def _as_historian(source: pd.DataFrame | pd.Series | PathLike) -> pd.DataFrame:
 def _tested_tags(
     table: pd.DataFrame,
     patterns: str | Sequence[str] | None,
-    ignore: str | Sequence[str] | None,
+    left_out: Sequence[str],
     detector: Detector,
 ) -> list[str]:
     names = tag_names(table, patterns)
-    ignored = set(tag_names(table, ignore or []))
+    ignored = set(left_out)
     if names and ignored.issuperset(names):
-        raise InputError("ignore: no tag is left to test")
+        raise InputError("exclude: no tag is left to test")
     names = [name for name in names if name not in ignored]
     readings = table[names].replace([np.inf, -np.inf], np.nan)
     present = readings.count()

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import shown
-from ..historian.table import RUN, tag_names
-from .detectors.interface import spans
+from ..historian.table import RUN, spans, tag_names
 from .detectors.readings import zigzags
 
 _FROZEN_ROWS = 20

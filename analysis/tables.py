@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,27 +59,3 @@ def changed_units(table: pd.DataFrame, expected: Mapping[str, str]) -> list[str]
         for tag, unit in expected.items()
         if units.get(tag) and units[tag] != unit
     ]
-
-
-def training_rows(index: pd.Index, until: object) -> np.ndarray:
-    """Mark the rows before `until`, which is a time or a share such as "60 %"."""
-    try:
-        return _before(index, until)
-    except (ValueError, TypeError):
-        raise InputError(
-            f"--train-until: expected a share such as 60%, or a time such as {index[0]}, "
-            f"but found {shown(until)}"
-        ) from None
-
-
-def _before(index: pd.Index, until: Any) -> np.ndarray:
-    if isinstance(until, str) and until.strip().endswith("%"):
-        return np.arange(len(index)) < len(index) * float(until.strip()[:-1]) / 100
-    if isinstance(index, pd.DatetimeIndex):
-        moment = pd.to_datetime(until, format="ISO8601")
-        return np.array(index < (moment if moment.tz else moment.tz_localize(index.tz)))
-    if isinstance(index, pd.TimedeltaIndex):
-        if str(until).replace(".", "").isdigit():
-            raise ValueError("a time needs its unit")
-        return np.array(index < pd.Timedelta(until))
-    return np.array(index < float(until))

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .detectors.interface import Verdict, latest, spans
+from ..historian.table import spans
+from .detectors.interface import Verdict, latest
 
 _BLOCK = 4
 _SHIFT_LIMIT = 6.0

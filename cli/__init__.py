@@ -6,6 +6,7 @@ Nothing heavy is imported until a command runs, so that `planttwin --help` answe
 from typing import TYPE_CHECKING
 
 from ..common.files import PathLike
+from .server import serve
 
 if TYPE_CHECKING:
     from ..analysis import Monitoring, SoftSensing
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     _Optimization = ControlResult | SelfOptimization
 
-__all__ = ["main", "write_report"]
+__all__ = ["main", "serve", "write_report"]
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
 """The command line's entry point."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from . import (
     authoring,
@@ -13,56 +14,78 @@ from . import (
     modelling,
     monitoring,
     optimizing,
+    plotting,
     reading,
     reconciling,
     self_optimizing,
     sensing,
+    serving,
     simulating,
 )
 from .own_code import takes_plant_file
 from .terminal import handling_errors
 
+GROUPS: dict[str, list[Any]] = {
+    "Simulate a plant": [
+        simulating.simulate,
+        simulating.steady,
+        simulating.measure,
+        serving.serve,
+    ],
+    "Write a scenario": [authoring.examples, simulating.tags, authoring.check, authoring.schema],
+    "Analyse any historian": [
+        reading.inspect,
+        plotting.plot,
+        detecting.detect,
+        reconciling.reconcile,
+        monitoring.monitor,
+        sensing.softsensor,
+        deconvolving.deconvolve,
+    ],
+    "Build a twin": [
+        modelling.study,
+        modelling.train,
+        modelling.validate,
+        modelling.twin,
+        modelling.equations,
+        calibrating.calibrate,
+    ],
+    "Control and optimise": [
+        controlling.control,
+        optimizing.optimize,
+        self_optimizing.selfoptimize,
+    ],
+}
+_NO_PLANT = ("examples", "inspect", "plot", "detect", "monitor", "deconvolve")
+
+
+def _name(command: Any) -> str:
+    return str(command.info.name) if isinstance(command, typer.Typer) else command.__name__
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, members in GROUPS.items():
+            helps = {name: str(self.commands[name].help) for name in map(_name, members)}
+            with formatter.section(title):
+                formatter.write_dl([(n.ljust(width), t.split("\n")[0]) for n, t in helps.items()])
+
+
 app = typer.Typer(
     name="planttwin",
+    cls=_Grouped,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-_DATA_ALONE = (
-    authoring.examples,
-    *deconvolving.COMMANDS,
-    *reading.COMMANDS,
-    *detecting.COMMANDS,
-    *monitoring.COMMANDS,
-)
-for command in (
-    modelling.study,
-    simulating.simulate,
-    simulating.measure,
-    simulating.steady,
-    simulating.tags,
-    authoring.check,
-    authoring.examples,
-    authoring.schema,
-    *reading.COMMANDS,
-    *detecting.COMMANDS,
-    *reconciling.COMMANDS,
-    *monitoring.COMMANDS,
-    *calibrating.COMMANDS,
-    *deconvolving.COMMANDS,
-    modelling.train,
-    modelling.validate,
-    modelling.equations,
-    modelling.twin,
-    *controlling.COMMANDS,
-    *optimizing.COMMANDS,
-    *self_optimizing.COMMANDS,
-):
-    app.command()(command if command in _DATA_ALONE else takes_plant_file(command))
-app.add_typer(sensing.softsensor)
+for command in (each for members in GROUPS.values() for each in members):
+    if isinstance(command, typer.Typer):
+        app.add_typer(command)
+    else:
+        app.command()(command if _name(command) in _NO_PLANT else takes_plant_file(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from ..common.errors import InputError, unknown
 from ..common.files import bundled, output_folder, replacing
 from .options import Force, Json, Parameters, PlantName, Seed, assignments
+from .pictures import check_picture, save_picture
 from .tables import schedule_table
 from .terminal import print_table
 
@@ -70,15 +71,8 @@ def check(
     schedule, samples = preview(chosen, run), chosen.runs * chosen._samples
     values = {**chosen.parameters, **chosen._runs.campaign.values(run)}
     if plot is not None:
-        from ..common.plotting import png
-        from . import figures
-
-        if plot.suffix.lower() != ".png" or schedule.inputs.columns.empty:
-            raise InputError(f"--plot {plot}: needs a name ending in .png, and an event to draw")
-        output_folder(plot.parent, (plot.name,), force)
-        inputs = [chosen.plant.inputs[name] for name in schedule.inputs.columns]
-        with replacing(plot) as scratch:
-            scratch.write_bytes(png(figures.schedule(schedule.inputs, inputs)))
+        check_picture("--plot", plot, force)
+        save_picture(schedule.plot(), plot)
     if as_json:
         events = json.loads(schedule.events.to_json(orient="records"))
         content = {"runs": chosen.runs, "samples": samples, "values": values, "events": events}

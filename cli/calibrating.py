@@ -125,6 +125,3 @@ def _write_report(result: "Calibration", source: Path, path: Path) -> None:
         "tags": _table(result.misses.reset_index(), tag_columns),
     }
     write_page("calibration.html", content, path)
-
-
-COMMANDS = [calibrate]

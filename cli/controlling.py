@@ -72,6 +72,3 @@ def _load(given: str) -> tuple[str, Any]:
         return name, found() if isinstance(found, type) else found
     except Exception as error:
         raise InputError(f"--controller: {described(error, module.__file__)}") from error
-
-
-COMMANDS = [control]

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..common.errors import counted
 from ..common.files import check_folder
 from .options import Force, Out
 from .tables import _table
@@ -36,10 +35,7 @@ def deconvolve(
     content = {
         "title": "Flory sites",
         "description": f"Fitted to {file.name}.",
-        "verdict": (
-            f"{counted(len(result.sites), 'site')}, with Mn {result.mn:,.0f} and Mw "
-            f"{result.mw:,.0f} kg/kmol, a polydispersity of {result.mw / result.mn:.3g}"
-        ),
+        "verdict": result._caption(),
         "result": result,
         "sites": _table(result.sites.reset_index(), columns),
         "search": _table(result.search.reset_index(), tried),
@@ -47,6 +43,3 @@ def deconvolve(
     write_page("deconvolution.html", content, out / REPORT)
     content["sites"].print()
     print(f"\n{content['verdict']}.\nReport: {out / REPORT}")
-
-
-COMMANDS = [deconvolve]

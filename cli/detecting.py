@@ -37,8 +37,9 @@ def detect(
     tags: Annotated[
         list[str] | None, Option("--tag", metavar="PATTERN", help="Test these tags, not all.")
     ] = None,
-    ignore: Annotated[
-        list[str] | None, Option("--ignore", metavar="PATTERN", help="Do not test these tags.")
+    exclude: Annotated[
+        list[str] | None,
+        Option("--exclude", "--ignore", metavar="PATTERN", help="Do not test these tags."),
     ] = None,
     middle: Annotated[
         bool, Option("--middle", help="Take each window's middle sample, not its mean.")
@@ -56,7 +57,7 @@ def detect(
         out,
         method=detector,
         tags=tags or None,
-        ignore=ignore or None,
+        exclude=exclude or None,
         summary="middle" if middle else "mean",
         force=force,
     )
@@ -123,6 +124,3 @@ def _stretches(
 
 def _counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
-COMMANDS = [detect]

@@ -98,6 +98,3 @@ def monitor(
         print(f"\nThe {_PRINTED_EPISODES} worst:" if count > _PRINTED_EPISODES else "")
         episodes_table(result, _PRINTED_EPISODES).print()
     print(f"\nReport: {out / REPORT}")
-
-
-COMMANDS = [monitor]

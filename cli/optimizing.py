@@ -47,7 +47,7 @@ def optimize(
 
 def _show(found: "Optimum") -> None:
     money = f"{found.currency}/h"
-    print(f"Profit: {found.profit:,.2f} {money}" + ", at illustrative prices" * found.illustrative)
+    print(found._caption())
     if found.nominal_profit is None:
         print("At the nominal setpoints there is no steady state.")
     else:
@@ -55,11 +55,7 @@ def _show(found: "Optimum") -> None:
         print(f"At the nominal setpoints: {found.nominal_profit:,.2f} {money}; gain {gain:+,.2f}")
     for fault in found.nominal_faults:
         print(f"The nominal setpoints break a limit: {fault}")
-    declared = {**found._plant.inputs, **found._plant.tags}
-    rows = (
-        [name, found.nominal[name] if found.nominal else "", found.state[name], declared[name].unit]
-        for name in dict.fromkeys([*found.inputs, *found._limited])
-    )
+    rows = found.to_pandas().itertuples()
     print()
     print_table(["Input or limited tag", "Nominal", "Optimum", "Unit"], rows, "<>><")
     print()
@@ -74,6 +70,3 @@ def _show(found: "Optimum") -> None:
     print("\nA shadow price is the change of profit as the limit is raised.")
     if any(name.endswith(".domain_margin") for name in found.constraints["name"]):
         print("The twin's validity holds this optimum back; one trained more widely may earn more.")
-
-
-COMMANDS = [optimize]

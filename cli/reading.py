@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from ..common.errors import InputError, counted, shown, unknown
 from .options import Force, Json
+from .pictures import check_picture, save_picture
 from .terminal import print_table
 
 if TYPE_CHECKING:
@@ -104,21 +105,15 @@ def inspect(
     force: Force = False,
 ) -> None:
     """Show how a historian file is read, and what is suspect in it."""
-    from ..common.files import check_folder, output_folder, replacing
     from ..historian import inspect_historian
 
     if plot is not None:
-        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
-        check_folder(plot.parent, (plot.name,), force)
+        check_picture("--plot", plot, force)
     elif tags:
         raise InputError("--tag chooses what --plot draws; give both")
     inspection = inspect_historian(file, out, force=force, **read.keywords)
     if plot is not None:
-        figure = inspection.plot(tags or None)
-        output_folder(plot.parent, (plot.name,), force)
-        with replacing(plot) as scratch:
-            figure.savefig(scratch, format=plot.suffix[1:].lower(), dpi=110)
+        save_picture(inspection.plot(tags or None), plot)
     if as_json:
         print(json.dumps(inspection.to_dict(), indent=2, allow_nan=False))
         return
@@ -153,6 +148,3 @@ def _print(inspection: "Inspection") -> None:
         print()
     for warning in inspection.warnings:
         print(f"warning: {warning}")
-
-
-COMMANDS: list[Callable[..., None]] = [inspect]

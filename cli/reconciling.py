@@ -159,6 +159,3 @@ def _write_report(result: "Reconciliation", subject: str, file: Path | None, pat
         "trends": trends(result) if rows > 1 else None,
     }
     write_page("reconciliation.html", content, path)
-
-
-COMMANDS = [reconcile]

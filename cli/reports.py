@@ -6,13 +6,12 @@ from typing import Any
 from ..common.files import PathLike, output_folder
 from ..common.quantities import clock
 from ..historian.table import RUN
-from ..hybrid import Comparison, StudyResult, Validation
+from ..hybrid import Comparison, StudyResult, Validation, fit_figures, trend_figures
 from ..hybrid.exports import assumed_inputs
 from ..hybrid.splitter import VALID
 from ..hybrid.study import OWN_INSTRUMENTS
 from ..scenarios import Scenario
 from ..simulator import Plant
-from . import figures, fit_figures
 from .pages import write_page
 from .tables import (
     FEW_POINTS,
@@ -89,13 +88,12 @@ def _held_out(validation: Validation, plant: Plant) -> dict[str, Any]:
             {"name": region, "count": count, "figure": figure, "tags": verdicts} | shares
         )
     many = points["point"].nunique() > FEW_POINTS
-    tags = [plant.tags[name] for name in points["tag"].unique()[:_TRENDS]]
     transients = {}
     for name, (real, twin, static) in validation._trends.items():
         first = real[RUN].to_numpy() <= _RUNS_SHOWN if RUN in real else slice(None)
         names = validation.transients.loc[validation.transients["scenario"] == name, "tag"]
         shown = [plant.tags[each] for each in names[: _TRENDS + 1]]
-        transients[name] = figures.side_by_side(
+        transients[name] = trend_figures.side_by_side(
             real.loc[first],
             twin.loc[first],
             shown,
@@ -106,7 +104,7 @@ def _held_out(validation: Validation, plant: Plant) -> dict[str, Any]:
         "regions": regions,
         "held_out": held_out_table(points),
         "held_out_summary": summary_table(summary) if many else None,
-        "held_out_figure": fit_figures.held_out(points, tags) if many else None,
+        "held_out_figure": validation.plot() if many else None,
         "transients": transients_table(validation.transients),
         "transient_trends": transients,
         "runs_shown": _RUNS_SHOWN,
@@ -133,7 +131,9 @@ def _steady_states(result: StudyResult) -> dict[str, Any]:
         "points": len(points),
         "summary": result._study.summary,
         "tested": tested,
-        "trends": {title: figures.trends(rows, points, tags) for title, rows in views.items()},
+        "trends": {
+            title: trend_figures.trends(rows, points, tags) for title, rows in views.items()
+        },
         "findings": result.reconciled.attrs["findings"],
     }
 
@@ -156,11 +156,9 @@ def _surrogates(result: StudyResult) -> dict[str, Any]:
 
 
 def _comparison(result: Comparison) -> dict[str, Any]:
-    scenario, twin = result._scenario, result.twin
-    tags = [scenario.plant.tags[name] for name in result._headline]
+    scenario = result._scenario
     events = result.events.astype(object).where(result.events.notna(), "")
     rows = [[cell(value) for value in row] for row in events.head(200).itertuples(index=False)]
-    ends = [each for each in (result.low, result.high) if each is not None]
     return _runs(scenario) | {
         "title": f"Plant and twin through {scenario.name}",
         "description": scenario._source.get("description") or "",
@@ -172,7 +170,7 @@ def _comparison(result: Comparison) -> dict[str, Any]:
         "stops": result._stops,
         "caution": result._caution,
         "headline": errors_table(result.errors.loc[result._headline]),
-        "trends": figures.side_by_side(result.plant, twin, tags, twin[VALID], interval=ends),
+        "trends": result.plot(),
         "events": Table(list(events.columns), rows, "<" * events.shape[1]),
         "event_count": len(events),
         "errors": errors_table(result.errors),

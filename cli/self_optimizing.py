@@ -33,6 +33,3 @@ def selfoptimize(
     report.write(result, out / REPORT, force=True)
     report.losses_table(result).print()
     print(f"\n{result}\n\nReport: {out / REPORT}")
-
-
-COMMANDS = [selfoptimize]

@@ -65,12 +65,12 @@ def simulate(
             )
     except PlanttwinError as error:
         if error.partial is not None:
-            _summarise(error.partial, out)
+            summarise(error.partial, out)
         raise
     except KeyboardInterrupt:
         print("Finished runs are kept; add --resume to go on")
         raise
-    _summarise(result, out)
+    summarise(result, out)
 
 
 def measure(
@@ -96,10 +96,10 @@ def measure(
             force=force,
             progress=progress,
         )
-    _summarise(result, out)
+    summarise(result, out)
 
 
-def _summarise(result: "Simulation", out: Path) -> None:
+def summarise(result: "Simulation", out: Path) -> None:
     from ..scenarios.totals import SUFFIX
 
     manifest = result.manifest

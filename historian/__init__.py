@@ -7,6 +7,14 @@ numbers, and `attrs["units"]` has the unit of each tag where it is known.
 
 from .importing.inspection import Inspection
 from .reading import ReadingWarning, inspect_historian, read_historian
+from .trends import plot_historian
 from .writing import write_historian
 
-__all__ = ["Inspection", "ReadingWarning", "inspect_historian", "read_historian", "write_historian"]
+__all__ = [
+    "Inspection",
+    "ReadingWarning",
+    "inspect_historian",
+    "plot_historian",
+    "read_historian",
+    "write_historian",
+]

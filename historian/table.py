@@ -1,7 +1,9 @@
 """The columns and rows of a historian."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ TIME = "time"
 RUN = "run"
 
 
-def matching(patterns: str | Iterable[str], names: Collection[str]) -> list[str]:
+def matching(patterns: str | Iterable[str], names: Collection[str], kind: str = "tag") -> list[str]:
     """The names that fit any of these patterns, in which `*` stands for any text."""
     chosen: dict[str, None] = {}
     problems = []
@@ -21,7 +23,7 @@ def matching(patterns: str | Iterable[str], names: Collection[str]) -> list[str]
         if not found:
             wild = "*" in pattern
             problems.append(
-                f"no tag fits {shown(pattern)}" if wild else unknown("tag", pattern, names)
+                f"no {kind} fits {shown(pattern)}" if wild else unknown(kind, pattern, names)
             )
         chosen |= dict.fromkeys(found)
     if problems:
@@ -61,3 +63,38 @@ def breaks(historian: pd.DataFrame, longest: float | None = None) -> np.ndarray:
         runs = historian[RUN].to_numpy()
         broken |= runs[1:] != runs[:-1]
     return np.concatenate([[True], broken])
+
+
+def spans(marked: np.ndarray, breaks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each stretch of marked rows, and the row after its last."""
+    joined = marked[1:] & marked[:-1]
+    if breaks is not None:
+        joined &= ~breaks[1:]
+    firsts = np.flatnonzero(marked & ~np.append(False, joined))
+    return firsts, np.flatnonzero(marked & ~np.append(joined, False)) + 1
+
+
+def rows_before(index: pd.Index, until: object, flag: str = "--train-until") -> np.ndarray:
+    """Mark the rows before `until`, which is a time, a time from the start, or a share."""
+    try:
+        return _before(index, until)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{flag}: expected a share such as 60%, or a time such as {index[0]}, "
+            f"but found {shown(until)}"
+        ) from None
+
+
+def _before(index: pd.Index, until: Any) -> np.ndarray:
+    if isinstance(until, str) and until.strip().endswith("%"):
+        return np.arange(len(index)) < len(index) * float(until.strip()[:-1]) / 100
+    if isinstance(index, pd.DatetimeIndex):
+        if re.fullmatch(r"[\d.]+ ?(s|min|h|d)", str(until)):
+            return np.array(index < index[0] + pd.Timedelta(str(until).replace("d", "D")))
+        moment = pd.to_datetime(until, format="ISO8601")
+        return np.array(index < (moment if moment.tz else moment.tz_localize(index.tz)))
+    if isinstance(index, pd.TimedeltaIndex):
+        if str(until).replace(".", "").isdigit():
+            raise ValueError("a time needs its unit")
+        return np.array(index < pd.Timedelta(until))
+    return np.array(index < float(until))

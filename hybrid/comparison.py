@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
 from ..common.files import PathLike, output_folder, remove
+from ..common.results import Result
+from ..historian.trends import chosen_tags
 from ..historian.writing import write_table
 from ..scenarios import Scenario
 from ..scenarios.endings import raise_if_stopped
@@ -17,17 +19,20 @@ from ..scenarios.scenario import ScenarioLike, read_scenario
 from ..scenarios.simulation import Progress
 from ..simulator import Plant
 from .model import HybridModel
-from .model_file import as_model
+from .model_file import as_predictive
 from .separation import components_by_stream, product_flows
 from .side_by_side import Follower, side_by_side
 from .splitter import VALID
 from .twin import build_twin, interval, offset_inputs, swapped_names, why_invalid
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FILES = ("plant.csv", "twin.csv", "twin_low.csv", "twin_high.csv", "errors.csv", "events.csv")
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     """The true tags of `plant` and `twin` on one time grid, and the twin's `errors` by tag.
 
     `low` and `high` are the ends of the twin's 90 % intervals, which hold once it is steady.
@@ -52,6 +57,21 @@ class Comparison:
         streams = [f"{stream}.flow" for stream in components_by_stream(plant)]
         return [*streams, *product_flows(plant)]
 
+    def to_pandas(self) -> pd.DataFrame:
+        return self.errors
+
+    def plot(self, tags: str | Sequence[str] | None = None) -> "Figure":
+        """Plant and twin beside their difference; by default, the separators' flows."""
+        from .trend_figures import side_by_side
+
+        names = self._headline if tags is None else chosen_tags(self.twin[self.errors.index], tags)
+        shown = [self._scenario.plant.tags[name] for name in names]
+        ends = [each for each in (self.low, self.high) if each is not None]
+        return side_by_side(self.plant, self.twin, shown, self.twin[VALID], interval=ends)
+
+    def _caption(self) -> str:
+        return "\n".join(["The twin's errors", *self._stops, self._caution]).strip()
+
 
 def run_twin(
     scenario: ScenarioLike,
@@ -73,9 +93,7 @@ def run_twin(
     It starts from its own steady state. `swap` is as in `build_twin`. The `intervals` take one more
     run of the twin for each split. Trips and solver failures are raised as in `simulate`.
     """
-    hybrid = as_model(model)
-    if not hybrid.predictive:
-        raise InputError("a non-predictive model cannot run alone: it needs the plant's results")
+    hybrid = as_predictive(model)
     chosen = read_scenario(scenario, design=hybrid._design(), seed=seed, parameters=parameters)
     twin = build_twin(hybrid, chosen.plant, swap=swap)
     folder = None if out is None else output_folder(out, FILES, force)

@@ -120,6 +120,13 @@ def as_model(source: HybridModel | PathLike) -> HybridModel:
     return source if isinstance(source, HybridModel) else load_model(source)
 
 
+def as_predictive(source: HybridModel | PathLike) -> HybridModel:
+    model = as_model(source)
+    if not model.predictive:
+        raise InputError("a non-predictive model cannot run alone: it needs the plant's results")
+    return model
+
+
 def _as_data(model: SeparatorModel) -> dict[str, Any]:
     splits = {
         each.component: {

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..analysis import Detection, detect, detection
 from ..common.errors import InputError
 from ..common.files import PathLike, output_folder, remove
+from ..common.results import Result
 from ..historian.writing import write_table
 from ..scenarios import Simulation, layout, measure, simulate
 from ..scenarios.simulation import Progress, results_folder
@@ -19,13 +20,16 @@ from .held_out import measured_points
 from .model import HybridModel
 from .study_file import Study, StudyLike, read_study
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 INSTRUMENTS = "other_instruments.csv"
 OWN_INSTRUMENTS = "the scenario's"
 _OWN_FILES = (*detection.FILES, *separation.FILES, *training.FILES, *validation.FILES, INSTRUMENTS)
 
 
 @dataclass(frozen=True)
-class StudyResult:
+class StudyResult(Result):
     """What each stage of a study gave. One that starts from a historian has no `simulation`.
 
     `other_instruments` holds the same study, by name, on each other measurement of the same truth.
@@ -58,6 +62,17 @@ class StudyResult:
             }.items():
                 rows[name] |= {f"{label}:{key}": value for label, value in values.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("instruments")
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The held-out points, as in `validation.csv`."""
+        return self.validation.to_pandas()
+
+    def plot(self) -> "Figure":
+        """The twin against the plant at the held-out points."""
+        return self.validation.plot()
+
+    def _caption(self) -> str:
+        return self.validation._caption()
 
 
 def files_of(study: Study) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import casadi
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.special import expit
 from ..analysis.points import as_points, error_of
 from ..common.errors import InputError, unknown
 from ..common.files import PathLike, output_folder, remove
+from ..common.results import Result
 from ..historian import read_historian
 from ..historian.writing import write_table
 from ..simulator import Plant
@@ -28,13 +29,16 @@ from .surrogates import Fit, Surrogate, checked_methods, compare_methods, fit_su
 from .twin import varies
 from .uncertainty import margin_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FILES = ("model.json", "scores.csv", "dynamics.csv")
 FEWEST_POINTS = 5
 Mode = Literal["predictive", "non_predictive"]
 
 
 @dataclass(frozen=True)
-class Training:
+class Training(Result):
     """The model, and a row of `scores` for each split and each method tried on it.
 
     `dynamics` has a row for each product whose lags were identified, with its flow's RMS error in
@@ -46,6 +50,15 @@ class Training:
     dynamics: pd.DataFrame = field(repr=False)
     _fits: Mapping[str, Mapping[str, Fit]] = field(repr=False)
     """By split and method, the best first. They are fits of the logit."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.scores
+
+    def plot(self) -> "Figure":
+        """Each chosen surrogate's split fractions against the reconciled ones."""
+        from .fit_figures import parity
+
+        return parity(self._fits)
 
 
 def train(

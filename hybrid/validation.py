@@ -3,16 +3,19 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, SolverError, TripError, shown
 from ..common.files import PathLike, output_folder, remove
+from ..common.results import Result
 from ..historian.writing import write_table
 from ..scenarios.endings import raise_if_stopped
 from ..scenarios.simulation import Progress, reported
 from ..simulator import Plant, SteadyState
+from ..simulator.variables import Tag
 from .comparison import errors_of
 from .held_out import HeldOut, Trial, same_points
 from .model import HybridModel
@@ -22,13 +25,17 @@ from .splitter import VALID
 from .study_file import StudyLike, read_study
 from .twin import build_twin, intervals_at, typed_inputs
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FILES = ("validation.csv", "validation_summary.csv", "transients.csv")
+_PLOTTED = 6
 _COLUMNS = ["point", "tag", "plant", "twin", "baseline", "low", "high", "valid", "region"]
 _TRANSIENT_COLUMNS = ["scenario", "tag", "unit", "twin_rms", "static_rms", "valid"]
 
 
 @dataclass(frozen=True)
-class Validation:
+class Validation(Result):
     """What `validate` gives. The baseline is the twin with constant split fractions.
 
     `points` has a row for each held-out point and tag, with errors in percent of the plant's value.
@@ -41,9 +48,24 @@ class Validation:
     transients: pd.DataFrame = field(repr=False)
     _trends: Mapping[str, Sequence[pd.DataFrame]] = field(repr=False)
     """By scenario: the tags of the plant, the twin and the static twin."""
+    _tags: Mapping[str, Tag] = field(default_factory=dict, repr=False)
 
     def to_pandas(self) -> pd.DataFrame:
         return self.points
+
+    def plot(self) -> "Figure":
+        """The twin against the plant at the held-out points, for the first tags."""
+        from .fit_figures import held_out
+
+        names = self.points["tag"].unique()[:_PLOTTED]
+        return held_out(self.points, [self._tags[name] for name in names])
+
+    def _caption(self) -> str:
+        worst = self.summary.groupby("tag", sort=False)[["twin_worst", "baseline_worst"]].max()
+        return "\n".join(
+            f"{tag}: the twin's worst error is {twin:.2g} %, and the baseline's {baseline:.2g} %"
+            for tag, twin, baseline in worst.itertuples()
+        )
 
 
 def validate(
@@ -106,7 +128,7 @@ def run_trial(
             errors.append([scenario.name, tag, plant.tags[tag].unit, *both, twins[0][VALID].mean()])
     transients = pd.DataFrame(errors, columns=_TRANSIENT_COLUMNS)
 
-    result = Validation(points, _summary(points), transients, trends)
+    result = Validation(points, _summary(points), transients, trends, plant.tags)
     if folder is not None:
         place = output_folder(folder, (), force=True)
         for name, table in zip(FILES, (points[_COLUMNS], result.summary, transients), strict=True):

@@ -2,6 +2,7 @@
 
 from .control import ControlResult, run_control
 from .controller import Move
+from .registry import register
 from .rto.optimum import Optimum, optimize
 from .self_optimizing.results import SelfOptimization, self_optimize
 
@@ -14,3 +15,5 @@ __all__ = [
     "run_control",
     "self_optimize",
 ]
+
+register()

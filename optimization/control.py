@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..common.errors import InputError, PlanttwinError, shown, unknown
 from ..common.files import PathLike, check_folder, output_folder
+from ..common.results import Result
 from ..historian.writing import write_table
 from ..scenarios.layout import HISTORIAN, LABELS, TRUTH
 from ..scenarios.simulation import Progress
@@ -27,7 +28,7 @@ _TABLES = {HISTORIAN: "historian", TRUTH: "truth", LABELS: "labels", "log": "log
 
 
 @dataclass(frozen=True, repr=False)
-class ControlResult:
+class ControlResult(Result):
     """What `run_control` gives. `scores` and `runs` are by scenario and controller."""
 
     scores: pd.DataFrame
@@ -60,6 +61,9 @@ class ControlResult:
             str(name): [*verdict(rows.droplevel("scenario"), goals.currency), *remarks]
             for name, rows in self.scores.groupby("scenario", sort=False)
         }
+
+    def _caption(self) -> str:
+        return repr(self)
 
 
 def run_control(

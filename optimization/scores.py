@@ -42,7 +42,7 @@ def moved(run: Run, plant: Plant) -> list[str]:
     ]
 
 
-def _errors(values: np.ndarray, target: Target) -> np.ndarray:
+def tracking_errors(values: np.ndarray, target: Target) -> np.ndarray:
     if target.log:
         return np.log(np.maximum(values / target.setpoint, _LEAST_RATIO)) / target.scale
     return (values - target.setpoint) / target.scale
@@ -50,7 +50,7 @@ def _errors(values: np.ndarray, target: Target) -> np.ndarray:
 
 def _tracking(truth: pd.DataFrame, goals: Goals) -> dict[str, Any]:
     squares = {
-        f"{tag}:tracking_error": np.mean(_errors(truth[tag].to_numpy(), target) ** 2)
+        f"{tag}:tracking_error": np.mean(tracking_errors(truth[tag].to_numpy(), target) ** 2)
         for tag, target in goals.track.items()
     }
     total = {"tracking_error": np.mean(list(squares.values()))} if squares else {}
@@ -58,13 +58,18 @@ def _tracking(truth: pd.DataFrame, goals: Goals) -> dict[str, Any]:
 
 
 def _limits(truth: pd.DataFrame, goals: Goals) -> dict[str, Any]:
-    scores, beyond = {}, np.zeros(len(truth), bool)
+    scores = {}
     for tag, limit in goals.limits.items():
         values = truth[tag].to_numpy()
         excess = np.maximum(np.maximum(limit.low - values, values - limit.high), 0)
         scores |= {f"{tag}:time_beyond": np.mean(excess > 0), f"{tag}:worst_excess": excess.max()}
-        beyond |= excess > 0
-    return {"time_beyond": beyond.mean(), **scores} if scores else {}
+    return {"time_beyond": np.mean(beyond_limits(truth, goals)), **scores} if scores else {}
+
+
+def beyond_limits(truth: Any, goals: Goals) -> Any:
+    """For each sample of the columns `truth`, whether any tag is outside its limits."""
+    ranges = goals.limits.items()
+    return np.any([(truth[tag] < each.low) | (truth[tag] > each.high) for tag, each in ranges], 0)
 
 
 def _profit(truth: pd.DataFrame, baseline: pd.DataFrame, goals: Goals) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """What happened in a run, as a table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,23 +9,39 @@ from ..historian.table import RUN, TIME
 from ..simulator import Plant
 from .layout import Clock
 from .runner import Ending
-from .timeline import Timeline
+from .timeline import Started, Timeline
 
 _COLUMNS = [TIME, "end", "kind", "input", "from", "to", "unit", "fault", "note"]
 
 
-def event_log(timeline: Timeline, plant: Plant, ending: Ending | None = None) -> pd.DataFrame:
+def event_log(
+    timeline: Timeline,
+    plant: Plant,
+    ending: Ending | None = None,
+    writes: Sequence[tuple[str, Started]] = (),
+) -> pd.DataFrame:
     """Times are in s. A switch has the index of its choice as a value, and the word as a note."""
-    rows = []
-    for index, started in timeline.started.items():
-        event = timeline.events[index]
-        declared = plant.inputs[event.input]
-        times = started.time, started.time + event.move.length
+
+    def row(name: str, started: Started, kind: str, length: float, fault: str | None) -> list:
+        declared = plant.inputs[name]
         values = (float(f"{value:.10g}") for value in (started.before, started.after))
         word = declared.choices[round(started.after)] if declared.choices else None
-        rows.append(
-            [*times, event.move.kind, event.input, *values, declared.unit, event.fault, word]
-        )
+        return [
+            started.time,
+            started.time + length,
+            kind,
+            name,
+            *values,
+            declared.unit,
+            fault,
+            word,
+        ]
+
+    rows = [row(name, started, "write", 0.0, None) for name, started in writes]
+    for index, started in timeline.started.items():
+        event = timeline.events[index]
+        rows.append(row(event.input, started, event.move.kind, event.move.length, event.fault))
+    rows.sort(key=lambda each: each[0])
     if ending is not None and ending.status != "finished":
         rows.append([ending.time, ending.time, ending.status, *[None] * 5, ending.cause])
     rows += [

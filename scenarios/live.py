@@ -1,5 +1,6 @@
 """A scenario run one period at a time, with inputs set from outside."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,7 @@ from .runner import Block, Runner
 from .runs import Run
 from .scenario import Scenario, ScenarioLike, load_scenario
 from .simulation import clock_of
+from .timeline import Started, Timeline
 
 _SECONDS, _STEADY, _MOVEMENT = "seconds", "steady", "movement"
 
@@ -68,6 +70,7 @@ class LiveRun:
         self._first_inputs = run.first_inputs(plant)
         self._setpoints = _setpoints(plant)
         self._set: dict[str, float] = {}
+        self._writes: list[tuple[str, Started]] = []
         names = [_SECONDS, _STEADY, _MOVEMENT, *plant.tags, *hidden]
         self._places = {name: place for place, name in enumerate(dict.fromkeys(names))}
         self._runner.watched = [name for name in hidden if name not in plant.tags]
@@ -101,6 +104,8 @@ class LiveRun:
             self._watch(name)
         self._runner.set(values)
         self._set |= values
+        now = self._readings.time
+        self._writes += [(n, Started(now, self._present[n], value)) for n, value in values.items()]
         last = self._count - 1 + self._stride
         goal = round(last * self.scenario.sample_every, 6)
         if last >= self.scenario._samples - 1:
@@ -134,6 +139,10 @@ class LiveRun:
             }
         )
 
+    def _latest(self, tags: Iterable[str], samples: int) -> dict[str, np.ndarray]:
+        """The last true values of these tags."""
+        return {name: self._column(name)[-samples:] for name in tags}
+
     def _table(self, columns: Mapping[str, object]) -> pd.DataFrame:
         return self._recorder.clock.table(1, self._column(_SECONDS), columns).copy()
 
@@ -160,7 +169,7 @@ class LiveRun:
             self._series[:, self._count : end] = np.vstack(rows)
             self._count = end
         if self._count:
-            present = self._runner.inputs()
+            present = self._present = self._runner.inputs()
             inputs = self._set | {name: present[name] for name in self._setpoints}
             truth = partial(self._stored, self._count)
             self._readings = Readings(self._live, truth, self._column(_SECONDS), inputs)
@@ -170,6 +179,22 @@ class LiveRun:
         ending = self._runner.ending
         subject = "plant" if self.plant is self.scenario.plant else "twin"
         raise_if_stopped(stop_messages({1: ending}, False, subject), {ending.status}, None)
+
+
+class Shadow(LiveRun):
+    """A twin beside the run `leader`. It gets each event at the moment when the plant did."""
+
+    def __init__(self, leader: LiveRun, twin: Plant) -> None:
+        super().__init__(leader.scenario, leader.period, twin=twin)
+        self._leader = leader
+        events = [replace(each, at=math.inf) for each in self._runner.timeline.events]
+        self._runner.timeline = Timeline(events, self._first_inputs)
+
+    def catch_up(self, inputs: Mapping[str, float]) -> None:
+        """Take the step that the leader has just taken with these inputs."""
+        self._runner.timeline.follow(self._leader._runner.timeline)
+        known = self._leader.plant.inputs
+        self.step({name: value for name, value in inputs.items() if known[name].operating})
 
 
 def check_live(scenario: Scenario) -> None:

@@ -1,21 +1,28 @@
 """A scenario's schedule, worked out without simulating."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
+from ..common.results import Result
 from ..historian.table import TIME
+from ..simulator.variables import Input
 from .event_log import event_log
 from .rehearsal import rehearse
 from .scenario import ScenarioLike, load_scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POINTS = 4000
 
 
 @dataclass(frozen=True)
-class Preview:
+class Preview(Result):
     """One run's `events` and its moved `inputs`, against the time in h.
 
     Each wait for a steady plant is taken at its shortest, so what follows it may come later.
@@ -23,6 +30,18 @@ class Preview:
 
     events: pd.DataFrame = field(repr=False)
     inputs: pd.DataFrame = field(repr=False)
+    _declared: Mapping[str, Input] = field(default_factory=dict, repr=False)
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.events
+
+    def plot(self) -> "Figure":
+        """The moved inputs against time."""
+        from .figures import schedule
+
+        if self.inputs.columns.empty:
+            raise InputError("the scenario has no event to draw")
+        return schedule(self.inputs, [self._declared[name] for name in self.inputs.columns])
 
 
 def preview(scenario: ScenarioLike, run: int = 1) -> Preview:
@@ -51,4 +70,4 @@ def preview(scenario: ScenarioLike, run: int = 1) -> Preview:
     }
     hours = pd.Index(np.append(0, times) / 3600, name=TIME)
     events = log.assign(**{key: log[key] / 3600 for key in (TIME, "end")})
-    return Preview(events, pd.DataFrame(inputs, index=hours))
+    return Preview(events, pd.DataFrame(inputs, index=hours), chosen.plant.inputs)

@@ -1,10 +1,10 @@
 """A simulation's results, read from their folder when they are asked for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 import pyarrow as pa
@@ -14,12 +14,16 @@ import pyarrow.parquet
 from ..common.documents import Amount, Schema
 from ..common.errors import InputError
 from ..common.files import PathLike
+from ..common.results import Result
 from ..common.stored import read_stored
 from ..historian.quality import UNSTORED, WORDS
 from ..historian.table import RUN, TIME
 from ..historian.writing import file_name
 from .layout import EVENTS, HISTORIAN, LABELS, MANIFEST, QUALITY, RUNS, TRUTH, table_formats
 from .runner import BLOCK
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT, VERSION = "planttwin simulation", 1
 _WORDS = pd.CategoricalDtype(list(WORDS))
@@ -55,7 +59,7 @@ class _ManifestFile(Schema):
     tags: dict[str, _TagEntry]
 
 
-class Simulation:
+class Simulation(Result):
     """What `simulate`, `measure` and `load_simulation` give."""
 
     def __init__(self, folder: Path) -> None:
@@ -134,6 +138,20 @@ class Simulation:
         wide = pd.concat(blocks_of(self._path(HISTORIAN))).pivot(columns="tag", values=column)
         wide = wide.reindex(index=self.labels.index, columns=list(self.manifest["tags"]))
         return pd.concat([self.labels.filter([RUN]), wide], axis=1)
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.historian
+
+    def plot(
+        self, tags: str | Sequence[str] | None = None, *, rows: slice = slice(None)
+    ) -> "Figure":
+        """Readings with the truth, events and faults; by default, of the tags that moved most."""
+        from .figures import trends
+
+        return trends(self, tags, rows)
+
+    def _caption(self) -> str:
+        return repr(self).strip("<>")
 
 
 def load_simulation(folder: PathLike) -> Simulation:

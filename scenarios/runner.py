@@ -24,7 +24,7 @@ BLOCK = 2000
 class Ending:
     """How a run ended, and when, in s from its start."""
 
-    status: Literal["finished", "trip", "solver failure", "bad input"]
+    status: Literal["finished", "trip", "solver failure", "bad input", "interrupted"]
     time: float
     cause: str = ""
 
@@ -137,6 +137,9 @@ class Runner:
     def inputs(self) -> dict[str, float]:
         """The present value of every input."""
         return self._integration.inputs()
+
+    def state(self) -> State:
+        return self._integration.state()
 
     def set(self, values: Mapping[str, float]) -> None:
         """Take these inputs over from the events that have started. The values are in range."""

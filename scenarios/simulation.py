@@ -69,7 +69,7 @@ def simulate(
         chosen.plant.tags, chosen._instruments, clock_of(chosen), chosen.seed, format
     )
     recorder.check_size(chosen.runs)
-    manifest = described(_about(chosen, compiled), recorder)
+    manifest = described(about(chosen, compiled), recorder)
     chosen.plant.steady()  # A design with no steady state fails here, once.
     with results_folder(out) as folder:
         assembly = Assembly(folder, manifest["fingerprint"], force, resume)
@@ -143,10 +143,10 @@ def opened(folder: PathLike, keep: bool) -> Simulation:
     return result if keep else result._loaded()
 
 
-def described(about: Mapping[str, Any], recorder: Recorder) -> dict[str, Any]:
+def described(facts: Mapping[str, Any], recorder: Recorder) -> dict[str, Any]:
     """The manifest of a truth that is recorded in this way."""
     manifest = {
-        **about,
+        **facts,
         "planttwin": version("planttwin"),
         "table_format": recorder.format,
         "flagged": recorder.instruments.flagged,
@@ -157,7 +157,7 @@ def described(about: Mapping[str, Any], recorder: Recorder) -> dict[str, Any]:
     return manifest | {"fingerprint": digest.hexdigest()}
 
 
-def _about(scenario: Scenario, compiled: bool) -> dict[str, Any]:
+def about(scenario: Scenario, compiled: bool) -> dict[str, Any]:
     plant = scenario.plant
     return {
         "format": FORMAT,

@@ -47,6 +47,12 @@ class Timeline:
             del self.awaiting_steady[index]
             heapq.heappush(self._due, (time, index))
 
+    def follow(self, leader: "Timeline") -> None:
+        """Make due each event that has started in `leader`. Here they must all be at infinity."""
+        for index, started in leader.started.items():
+            if index not in self.started:
+                heapq.heappush(self._due, (started.time, index))
+
     def start_due(self, time: float) -> None:
         while self.next_start() <= time:
             start, index = heapq.heappop(self._due)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common.errors import SolverError, TripError, UnknownNameError, unknown
+from ..common.results import Result
 from .calling import call
 from .guards import interruptible
 from .model import Dae, Model
@@ -14,6 +15,7 @@ from .newton import implicit_step, worst_equation
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _MOST_STEPS = 600
 _STEADY_STEP = 1e7
@@ -22,7 +24,7 @@ _LONGEST_STEP = 1e11
 
 
 @dataclass(frozen=True, eq=False)
-class SteadyState(Mapping[str, float]):
+class SteadyState(Mapping[str, float], Result):
     """Every tag and input of a plant at steady state, by name and in its own unit."""
 
     tags: Mapping[str, float] = field(repr=False)
@@ -30,6 +32,7 @@ class SteadyState(Mapping[str, float]):
     saturated: tuple[str, ...]
     """The valves that are shut or wide open, so that their loops are off their setpoints."""
     _unknowns: np.ndarray = field(repr=False)
+    _units: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, name: str) -> float:
         if name in self.tags:
@@ -52,6 +55,23 @@ class SteadyState(Mapping[str, float]):
 
         return pd.Series(dict(self))
 
+    def plot(self) -> "Figure":
+        """Each stream's flow, by component."""
+        from ..common.plotting import grid, with_legend
+
+        table = self.to_pandas().filter(like=".flow.")
+        table.index = table.index.str.split(".flow.", expand=True, regex=False)
+        flows = table.unstack(sort=False)
+        figure, ((axes,),) = grid(1, 1, 1 + 0.3 * len(flows))
+        for component, ends in flows.cumsum(axis=1).items():
+            axes.barh(flows.index, flows[component], left=ends - flows[component], label=component)
+        axes.invert_yaxis()
+        axes.set_xlabel("Flow, kmol/h")
+        return with_legend(figure, axes)
+
+    def _caption(self) -> str:
+        return "\n".join(["Steady state", *(f"{valve} is saturated" for valve in self.saturated)])
+
 
 @interruptible()
 def solve_steady(
@@ -70,7 +90,8 @@ def solve_steady(
         name for name in tags if name.endswith("valve") and not 1e-6 < tags[name] < 100 - 1e-6
     )
     nominal = {name: each.nominal for name, each in model.inputs.items()}
-    return SteadyState(tags, nominal | dict(inputs), saturated, unknowns)
+    units = {name: each.unit for name, each in {**model.inputs, **model.tags}.items()}
+    return SteadyState(tags, nominal | dict(inputs), saturated, unknowns, units)
 
 
 def complete(model: Model, inputs: Mapping[str, float], known: np.ndarray) -> np.ndarray:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...historian.table import spans
 from .claims import Testimony, tails, upheld
 from .holds import find_holds
-from .interface import Verdict, check_settings, covered, spans
+from .interface import Verdict, check_settings, covered
 from .oscillation import oscillating
 from .pieces import Sums, fit_pieces, penalties
 from .readings import Readings, condition, informative_rows

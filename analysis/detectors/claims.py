@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .interface import spans
+from ...historian.table import spans
 
 _FREE = -1
 _TAIL = 0.7

@@ -79,15 +79,6 @@ def check_settings(detector: object, shares: tuple[str, ...], sizes: tuple[str, 
         raise InputError(*problems)
 
 
-def spans(marked: np.ndarray, breaks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each stretch of marked rows, and the row after its last."""
-    joined = marked[1:] & marked[:-1]
-    if breaks is not None:
-        joined &= ~breaks[1:]
-    firsts = np.flatnonzero(marked & ~np.append(False, joined))
-    return firsts, np.flatnonzero(marked & ~np.append(joined, False)) + 1
-
-
 def covered(firsts: np.ndarray, stops: np.ndarray, rows: int) -> np.ndarray:
     """Mark the rows that lie in any of these stretches."""
     depth = np.bincount(firsts, minlength=rows + 1) - np.bincount(stops, minlength=rows + 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .interface import spans
+from ...historian.table import spans
 
 FEWEST = 12
 """Readings that it takes to tell noise from movement."""

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...common.plotting import BLUE, GREEN, GREY, ORANGE, RED, grid, label, lifted, with_legend
+from ...historian.drawing import gaps_in, is_axis, label_places, places_of
 from ..tables import readings
-from ..time_axis import gaps_in, is_axis, label_places, places_of
 from .model import Monitor
 from .observations import batch_rows
 from .results import TOP, Monitoring

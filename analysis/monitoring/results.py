@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ...common.results import Result
 from ...historian.table import RUN
 from .alarms import alarm_state, run_starts, stretches
 
@@ -19,7 +20,7 @@ TOP = 3
 """Tags named for each episode."""
 
 
-class Monitoring:
+class Monitoring(Result):
     """What `Monitor.apply` and `monitor` give. Tables have a row for each sample or batch.
 
     `statistics` has `t2`, `spe`, `flagged` (over either limit) and `alarm` (persistently so).
@@ -129,3 +130,6 @@ class Monitoring:
         if episode not in self.episodes.index:
             raise InputError(f"there is no episode {episode}; there are {len(self._spans)}")
         return figures.diagnosis(self, episode)
+
+    def _caption(self) -> str:
+        return repr(self).strip("<>")

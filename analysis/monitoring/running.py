@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.files import PathLike, check_folder, output_folder, remove
-from ...historian.table import TIME
+from ...historian.table import TIME, rows_before
 from ...historian.writing import write_table
-from ..tables import Source, as_table, training_rows
+from ..tables import Source, as_table
 from .fitting import fit_monitor
 from .model import Monitor, load_monitor
 from .observations import batch_rows
@@ -74,7 +74,7 @@ def _split(
     table: pd.DataFrame, until: object, batch: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A batch is never cut: it goes where its first row goes."""
-    early = training_rows(table.index, until)
+    early = rows_before(table.index, until)
     if batch is not None:
         for rows in batch_rows(table, batch).values():
             early[rows] = early[rows[0]]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, shown
+from ...common.results import Result
 from ...historian.table import RUN
 from ..tables import sample_period
 from .alarms import alarm_state, check_count, run_starts, stretches
@@ -21,7 +22,7 @@ _CASE = ["fault", RUN, "onset", "samples", "detection_rate", "detected", "delay"
 
 
 @dataclass(frozen=True)
-class AlarmScore:
+class AlarmScore(Result):
     """What `score_alarms` gives. `cases` has a row for each occurrence of a fault."""
 
     detection_rate: float
@@ -52,6 +53,11 @@ class AlarmScore:
         from .figures import score_figure
 
         return score_figure(self)
+
+    def _caption(self) -> str:
+        return (
+            f"{self.detected:.0%} of the cases are detected, with {self.false_alarms} false alarms"
+        )
 
 
 def score_alarms(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...common.results import Result
 from ...historian.writing import write_table
 from ..points import error_of
 
@@ -16,7 +17,7 @@ FILES = ("reconciled.csv", "tests.csv", "variables.csv", "suspects.csv")
 
 
 @dataclass(frozen=True)
-class Reconciliation:
+class Reconciliation(Result):
     """The first five tables have a row for each row of the data.
 
     Attributes:
@@ -60,6 +61,9 @@ class Reconciliation:
         from .figures import overview
 
         return overview(self)
+
+    def _caption(self) -> str:
+        return str(self)
 
 
 def write(result: Reconciliation, table: pd.DataFrame, folder: Path) -> None:

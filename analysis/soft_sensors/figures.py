@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...common.plotting import BLUE, GREY, ORANGE, grid, label, lifted, with_legend
-from ..time_axis import gaps_in, label_places, places_of
+from ...historian.drawing import gaps_in, label_places, places_of
 from .results import SoftSensing
 
 _CLOSE_UP, _MOST_SLOPES = 80, 8

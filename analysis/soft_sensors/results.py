@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...common.results import Result
 from .sensor import SoftSensor
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SoftSensing:
+class SoftSensing(Result):
     """What `fit_soft_sensor` and `apply_soft_sensor` give.
 
     `predictions` has `measured`, `predicted` and `last_lab`, and the interval `low` and `high`.
@@ -61,6 +62,9 @@ class SoftSensing:
         from .figures import trends
 
         return trends(self)
+
+    def _caption(self) -> str:
+        return repr(self).strip("<>")
 
 
 def _errors(measured: np.ndarray, estimates: np.ndarray) -> dict[str, float]:

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ...common.errors import InputError, counted, unknown
 from ...common.files import PathLike, check_folder, output_folder, remove
-from ...historian.table import RUN, TIME, tag_names
+from ...historian.table import RUN, TIME, rows_before, tag_names
 from ...historian.writing import write_table
-from ..tables import Source, as_table, training_rows
+from ..tables import Source, as_table
 from .lab_tags import STAMPS, delay_in_samples, input_tags, is_held, lab_column, sampled
 from .results import SoftSensing
 from .rows import values_of
@@ -56,7 +56,7 @@ def fit_soft_sensor(
     with _noting() as notes:
         table = as_table(historian)
         column, delay = lab_column(table, target), delay_in_samples(lab_delay, table)
-        early = training_rows(table.index, train_until)
+        early = rows_before(table.index, train_until)
         count = len(table) if early.all() else int(np.argmin(early))
         if not 0 < count < len(table):
             raise InputError(

@@ -13,6 +13,7 @@ import yaml
 
 from ...common.errors import InputError
 from ...common.files import PathLike, check_folder, output_folder, write_text
+from ...common.results import Result
 from ...historian.writing import write_table
 from ...simulator import Plant
 from ...simulator.design import Design
@@ -30,7 +31,7 @@ FILES = (f"{DESIGN}.yaml", "parameters.csv", "correlation.csv", "residuals.csv")
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Result):
     """The fitted `values` by name, and what they are worth.
 
     `parameters` has each one's `estimate`, `standard_error`, interval from `low` to `high`, and
@@ -71,6 +72,12 @@ class Calibration:
         from .figures import calibration_figure
 
         return calibration_figure(self.residuals, self._original)
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.parameters
+
+    def _caption(self) -> str:
+        return "\n".join(["Calibrated parameters", *self.warnings])
 
 
 def calibrate(

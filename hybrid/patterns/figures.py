@@ -11,6 +11,7 @@ from ...common.plotting import BLUE, GREY, ORANGE, grid, label, with_legend
 from ...simulator import Plant
 
 if TYPE_CHECKING:
+    from .inverse import Recipe
     from .reduced import ReducedModel
 
 _MOST_PANELS = 9
@@ -77,3 +78,16 @@ def residual_figure(
             axes.plot(measured[tag], models[name][tag], marker, **style)
         _parity(axes, tag, units.get(tag, ""), "measured")
     return with_legend(figure, panels[0])
+
+
+def recipe_figure(recipe: "Recipe") -> Figure:
+    check = recipe.check.head(_MOST_PANELS)
+    figure, panels = _panels(len(check))
+    for axes, (tag, row) in zip(panels, check.iterrows(), strict=True):
+        for end in filter(math.isfinite, {row["low"], row["high"]}):
+            axes.axhline(end, color=ORANGE, linestyle="--")
+        shown = row.drop(["low", "high"])
+        axes.plot(list(shown.index), shown.to_numpy(), "o", color=BLUE)
+        label(axes, f"{tag}; dashed: wanted", recipe.state._units[str(tag)])
+        axes.margins(0.3)
+    return figure

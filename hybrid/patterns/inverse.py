@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,16 @@ from scipy.optimize import least_squares, minimize
 from scipy.stats import qmc
 
 from ...common.errors import InputError, SolverError, unknown
+from ...common.results import Result
 from ...simulator import Plant, SteadyState
 from ...simulator.variables import Input
 from .parameters import Range, Value, limits_of
 from .readings import sizes_of
 from .reduced import ReducedModel
 from .region import Region, Responses
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TOLERANCE = 1e-6
 _FURTHER_STARTS = 8
@@ -29,7 +34,7 @@ _Response = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Recipe(Result):
     """The `inputs` found, the full plant's `state` at them, and the steady states it took.
 
     `check` has a row for each wanted tag: from `low` to `high`, and what the `plant` gives. With a
@@ -42,6 +47,18 @@ class Recipe:
     check: pd.DataFrame = field(repr=False)
     state: SteadyState = field(repr=False)
     proposal: Mapping[str, float] | None = field(repr=False)
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.check
+
+    def plot(self) -> "Figure":
+        """What the plant gives of each wanted tag, against what was wanted."""
+        from .figures import recipe_figure
+
+        return recipe_figure(self)
+
+    def _caption(self) -> str:
+        return "Set " + ", ".join(f"{name} to {value:.5g}" for name, value in self.inputs.items())
 
 
 def find_inputs(

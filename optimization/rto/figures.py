@@ -12,6 +12,8 @@ from .optimizer import ESTIMATE
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .optimum import Optimum
+
 FIXED, FIRST_OPTIMUM, OPTIMUM = ":fixed", ":first optimum", ":optimum"
 """The columns of a trend of profits, beside those of the controllers, which cannot be named so."""
 _MARKERS = "os^Dv"
@@ -86,4 +88,21 @@ def _with_legend(figure: "Figure") -> "Figure":
     """In rows of four, since the controllers' names are long."""
     entries = figure.axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def optimum_figure(found: "Optimum") -> "Figure":
+    from ...common.plotting import BLUE, RED, grid, label
+
+    table = found.to_pandas()
+    figure, cells = grid(-(-len(table) // 3), 3, 1.8)
+    for axes, (name, nominal, best, unit) in zip(cells.flat, table.itertuples(), strict=False):
+        axes.plot(["nominal", "optimum"], [nominal, best], "o-", color=BLUE)
+        for limit in found.constraints.loc[found.constraints["name"] == name, "limit"]:
+            axes.axhline(limit, color=RED, linestyle="--", linewidth=1)
+        label(axes, name, unit)
+        axes.margins(0.3)
+    for spare in cells.flat[len(table) :]:
+        spare.remove()
+    figure.suptitle(f"{found._caption()}. A dashed limit is active.", size=10, parse_math=False)
     return figure

@@ -1,13 +1,16 @@
 """The economic optimum of a plant or its twin."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ...common.errors import InputError, SolverError, TripError
 from ...common.files import PathLike
+from ...common.results import Result
 from ...hybrid import HybridModel
 from ...hybrid.model_file import as_model
 from ...hybrid.patterns.region import Region
@@ -16,9 +19,12 @@ from .economic_twin import EconomicTwin
 from .economics import Source, read_economics
 from .search import Search, bounds_of
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Optimum(Result):
     """The `inputs` to set, free and fixed, and the `state` that they give. Profits are per hour.
 
     `constraints` has a row for each active one: its `name`, `side`, `limit` and `unit`, and its
@@ -39,6 +45,26 @@ class Optimum:
     """Whether the prices are only an example."""
     _plant: Plant = field(repr=False)
     _limited: tuple[str, ...] = field(repr=False)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Each input and limited tag, at the nominal setpoints and at the optimum."""
+        names = list(dict.fromkeys([*self.inputs, *self._limited]))
+        columns = {
+            "nominal": [self.nominal[name] if self.nominal else math.nan for name in names],
+            "optimum": [self.state[name] for name in names],
+            "unit": [self.state._units[name] for name in names],
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="name"))
+
+    def plot(self) -> "Figure":
+        """The move of each input and limited tag, with the limits that are active."""
+        from .figures import optimum_figure
+
+        return optimum_figure(self)
+
+    def _caption(self) -> str:
+        prices = ", at illustrative prices" * self.illustrative
+        return f"Profit: {self.profit:,.2f} {self.currency}/h{prices}"
 
 
 def optimize(

@@ -15,6 +15,7 @@ from ...scenarios.simulation import Progress
 from ...simulator import SteadyState
 from ..closed_loop import LOOPS
 from ..controller import Finding, Problem, Run
+from ..scores import beyond_limits
 from . import figures
 from .cycle import Tuning
 from .cycle_review import cycle_findings, is_steady
@@ -132,9 +133,7 @@ def _scores(
         # A stretch with nothing to win has no share. One with no steady state spoils the worst.
         and (np.isfinite(row["share_%"]) or np.isnan(row["gain"]))
     ]
-    outside = np.zeros(len(run.truth), dtype=bool)
-    for tag, limit in goals.limits.items():
-        outside |= ~run.truth[tag].between(limit.low, limit.high).to_numpy()
+    outside = beyond_limits(run.truth, goals)
     return {
         "scenario": case.name,
         "controller": name,

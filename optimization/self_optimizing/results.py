@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...common.errors import counted
 from ...common.files import PathLike, check_folder, output_folder
+from ...common.results import Result
 from ...historian.writing import write_table
 from ...scenarios.simulation import Progress
 from .settings import CONSTANT, FOUND, METHODS, OPTIMUM, WORTH_MORE_SIZE
@@ -22,7 +23,7 @@ FILES = ("variables.csv", "front.csv", "conditions.csv")
 
 
 @dataclass(frozen=True, repr=False)
-class SelfOptimization:
+class SelfOptimization(Result):
     """What `self_optimize` gives.
 
     `variables` has a row for each method and each variable to compare, `front` has the search's
@@ -116,6 +117,9 @@ class SelfOptimization:
         if count := optima["input"].isin([problem.low, problem.high]).sum():
             yield f"In {counted(count, 'condition')}, the optimum is on a bound of {problem.input}."
         yield from self._absent
+
+    def _caption(self) -> str:
+        return repr(self)
 
 
 def self_optimize(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..common.plotting import BLUE, GREEN, GREY, ORANGE, grid, label, lifted, with_legend
 from ..historian.table import breaks, seconds
-from ..simulator.variables import Input, Tag
+from ..simulator.variables import Tag
 
 PALE_ORANGE, PALE_RED = "#f6cfae", "#fbe3e1"
 
@@ -18,19 +18,6 @@ def _line(table: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Hours and values, with the line lifted between runs."""
     gaps = np.flatnonzero(breaks(table))[1:]
     return lifted(seconds(table) / 3600, table[name].to_numpy(float), gaps)
-
-
-def schedule(values: pd.DataFrame, inputs: Sequence[Input]) -> Figure:
-    """Inputs against the time in h."""
-    figure, panels = grid(len(inputs), 1, 1.5, sharex=True)
-    for axes, declared in zip(panels[:, 0], inputs, strict=True):
-        axes.plot(values[declared.name], color=BLUE)
-        label(axes, declared.name, declared.unit)
-        if declared.choices:
-            axes.set_yticks(range(len(declared.choices)), declared.choices)
-            axes.set_ylabel("")
-    panels[-1, 0].set_xlabel("Time, h")
-    return figure
 
 
 def trends(historian: pd.DataFrame, points: pd.DataFrame, tags: Sequence[Tag]) -> Figure:

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy.special import expit
 
 from ..common.plotting import BLUE, GREY, ORANGE, RED, grid, with_legend
-from ..hybrid.surrogates import Fit
 from ..simulator.variables import Tag
+from .surrogates import Fit
 
 Fits = Mapping[str, Mapping[str, Fit]]
 """By split and method, the chosen one first."""

@@ -1,0 +1,156 @@
+"""The plant and its twin, stepped in time with the clock."""
+
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...common.errors import InputError, PlanttwinError
+from ...common.files import PathLike, remove
+from ...historian.table import matching
+from ...historian.writing import write_table
+from ...hybrid import HybridModel, build_twin
+from ...hybrid.model_file import as_predictive
+from ...scenarios import LiveRun, Simulation, layout, load_simulation
+from ...scenarios.live import Shadow
+from ...scenarios.live_files import store
+from ...scenarios.scenario import ScenarioLike, read_scenario
+
+TWIN = "twin.csv"
+FILES = (*layout.FILES, TWIN)
+_MOST_AT_ONCE = 20
+"""Samples, between two looks at the clients' writes."""
+_LONGEST_SLEEP = 0.1
+"""s. On Windows, Ctrl-C does not end a wait."""
+_BETWEEN_STORES, _STORING_SHARE = 60.0, 0.05
+
+
+class LivePlant:
+    """Only `accept` may be called from another thread."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        model: HybridModel | PathLike | None,
+        writable: str | Sequence[str],
+        seed: int | None,
+    ) -> None:
+        hybrid = None if model is None else as_predictive(model)
+        chosen = read_scenario(scenario, design=hybrid and hybrid._design(), seed=seed)
+        try:
+            self.writable = matching(writable, chosen.plant.inputs, "input")
+        except InputError as error:
+            raise InputError(*(f"writable: {problem}" for problem in error.problems)) from None
+        self.run = LiveRun(chosen)
+        self.twin = hybrid and Shadow(self.run, build_twin(hybrid, chosen.plant))
+        self._lock, self._is_open = threading.Lock(), True
+        self._writes: dict[str, float] = {}
+
+    def accept(self, name: str, value: float) -> bool:
+        """Take a value that is in range for the next step, if there will be one."""
+        with self._lock:
+            if self._is_open:
+                self._writes[name] = value
+            return self._is_open
+
+    def close(self) -> None:
+        """A write that was accepted still acts, and so is among the events."""
+        with self._lock:
+            self._is_open = False
+        if self._writes and not self.run.finished:
+            self.step()
+
+    def step(self) -> None:
+        """The plant goes on without a twin that has stopped."""
+        with self._lock:
+            inputs, self._writes = self._writes, {}
+            self._is_open &= self.run._count + 1 < self.run.scenario._samples
+        self.run.step(inputs)
+        if self.twin and not self.twin.finished:
+            try:
+                self.twin.catch_up(inputs)
+            except PlanttwinError as error:
+                warnings.warn(str(error), stacklevel=2)
+
+    def store(self, out: PathLike, force: bool) -> None:
+        store(self.run, out, force)
+        if self.twin:
+            write_table(self.twin.truth, Path(out) / TWIN)
+        else:
+            remove(Path(out) / TWIN)
+
+
+def run_paced(
+    plant: LivePlant,
+    speed: float,
+    publish: Callable[[], None],
+    stop: threading.Event,
+    out: PathLike,
+) -> Simulation:
+    """The run is stored at its end, however that comes, and now and then before."""
+    failure = None
+    try:
+        _keep_pace(plant, speed, publish, stop, out)
+    except PlanttwinError as error:
+        failure = error
+        plant.close()
+        publish()
+    finally:
+        plant.store(out, force=True)
+    if failure:
+        failure.partial = load_simulation(out)
+        raise failure
+    return load_simulation(out)
+
+
+def _keep_pace(
+    plant: LivePlant,
+    speed: float,
+    publish: Callable[[], None],
+    stop: threading.Event,
+    out: PathLike,
+) -> None:
+    run, interval = plant.run, plant.run.period / speed
+    due, warned = time.monotonic() + interval, False
+    next_store = time.monotonic() + _BETWEEN_STORES
+    while not (run.finished or stop.is_set()):
+        if (late := time.monotonic() - due) < 0:
+            stop.wait(min(-late, _LONGEST_SLEEP))
+            continue
+        for _ in range(min(1 + int(late / interval), _MOST_AT_ONCE)):
+            if not run.finished:
+                plant.step()
+                due += interval
+        publish()
+        if late > max(_MOST_AT_ONCE * interval, 5) and not warned:
+            warned = True
+            warnings.warn(f"a speed of {speed:g} is too high for this machine", stacklevel=3)
+        if (now := time.monotonic()) > next_store:
+            try:
+                plant.store(out, force=True)
+            except (InputError, OSError) as error:  # As when a spreadsheet has a file open.
+                warnings.warn(f"the run so far was not stored: {error}", stacklevel=3)
+            next_store = now + max(_BETWEEN_STORES, (time.monotonic() - now) / _STORING_SHARE)
+    plant.close()
+
+
+@contextmanager
+def stopping(stop: threading.Event) -> Iterator[threading.Event]:
+    """Within the block, Ctrl-C and a request to terminate set `stop`, so no step is cut short."""
+    names = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    usual = {
+        number: signal.signal(number, lambda *_: stop.set())
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)

@@ -1,0 +1,167 @@
+"""A plant or its twin as a Gymnasium environment."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from pydantic import Field
+
+from ..common.documents import Amount, Document, Patterns
+from ..common.errors import InputError, SolverError, TripError, shown
+from ..common.files import PathLike
+from ..historian.table import matching
+from ..hybrid import HybridModel, build_twin, run_study
+from ..hybrid.model_file import as_predictive
+from ..hybrid.splitter import VALID
+from ..scenarios import LiveRun
+from ..scenarios.scenario import ScenarioLike, read_scenario
+from .goals import GoalsEntry, read_goals
+from .rto.economics import read_free, with_economics
+from .scores import beyond_limits, tracking_errors
+
+_LARGEST = 1e12
+"""Of an observation. Gymnasium asks for finite bounds."""
+
+
+class _Options(GoalsEntry):
+    actions: dict[str, list[Amount]]
+    observations: Patterns = Field(min_length=1)
+    reward: Literal["tracking", "economic"] = "tracking"
+    economics: str | None = None
+    period: Amount | None = None
+    limit_penalty: float = Field(default=10.0, ge=0)
+    trip_penalty: float = Field(default=1000.0, ge=0)
+
+
+class PlantEnv(gymnasium.Env):
+    """One episode is one run of a scenario. docs/gymnasium.md lists the options.
+
+    Observations are instrument readings, and the reward is taken on the truth. With a `model`, or a
+    `study` that trains one, the twin runs in the plant's place.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        model: HybridModel | PathLike | None = None,
+        study: PathLike | None = None,
+        render_mode: None = None,
+        **options: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode: a plant is not rendered, so not {shown(render_mode)}")
+        hybrid = as_predictive(model) if model is not None else _trained(study) if study else None
+        self._scenario = read_scenario(scenario, design=hybrid and hybrid._design())
+        self._twin = hybrid and build_twin(hybrid, self._scenario.plant)
+        self._read(_plain(options))
+        self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.actions),), np.float32)
+        self.observation_space = gymnasium.spaces.Box(
+            -_LARGEST, _LARGEST, (len(self.observations),), np.float64
+        )
+        self.run: LiveRun | None = None
+        """The present episode, with its `historian`, `truth` and `labels`."""
+
+    def _read(self, options: Mapping[str, Any]) -> None:
+        document = Document.open("environment", options, Path())[1]
+        self._options = given = document.parse(_Options, 1)
+        document.raise_problems()
+        plant, start = self._twin or self._scenario.plant, None
+        with document.checking("period"):
+            start = LiveRun(self._scenario, given.period, twin=self._twin).truth.iloc[0]
+        ranges = read_free(document, ("actions",), given.actions, plant).ranges
+        with document.checking("observations"):
+            self.observations = matching(given.observations, plant.tags)
+        self._goals = read_goals(document, given, plant, None if start is None else start.get)
+        if given.reward == "economic" and given.economics is not None:
+            self._goals = with_economics(
+                self._goals, given.economics, self._scenario.plant, document
+            )
+        goals = self._goals
+        wanted = goals.track if given.reward == "tracking" else goals.prices
+        if not (wanted or document.problems):
+            keys = "`track`" if given.reward == "tracking" else "`prices` or `economics`"
+            document.complain(("reward",), f"the {given.reward} reward needs {keys}")
+        self._judged = [*wanted, *goals.limits]
+        for tag in (tag for tag in self._judged if tag not in plant.tags):
+            document.complain(("economics",), f"the twin has no {tag}; give `prices` of your own")
+        document.raise_problems()
+        self.actions = list(ranges)
+        self._low, self._high = np.array(list(ranges.values())).T
+        self._design = np.array([plant.steady()[tag] for tag in self.observations])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        if options:
+            raise InputError(f"reset takes no options, but got {shown(options)}")
+        drawn = int(self.np_random.integers(2**31))
+        period, moved = self._options.period, self.actions
+        self.run = LiveRun(self._scenario, period, seed=drawn, twin=self._twin, moved=moved)
+        self._seen = self._design
+        return self._observe(self.run), self._info(self.run)
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        run = self.run
+        if run is None or run.finished:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset")
+        shares = np.asarray(action, float)
+        if shares.shape != self._low.shape or not np.isfinite(shares).all():
+            raise InputError(f"expected {len(self._low)} finite actions, but found {shown(action)}")
+        values = self._low + (shares.clip(-1, 1) + 1) / 2 * (self._high - self._low)
+        before, stop, tripped = run._count, "", False
+        try:
+            run.step(dict(zip(self.actions, values.tolist(), strict=True)))
+        except TripError as error:
+            stop, tripped = str(error), True
+        except SolverError as error:
+            stop = str(error)
+            warnings.warn(f"the episode is cut short: {error}", stacklevel=2)
+        reward = self._reward(run, run._count - before)
+        if tripped:
+            steps_left = np.ceil((run.scenario._samples - before) / run._stride)
+            reward -= self._options.trip_penalty * float(steps_left)
+        info = self._info(run) | ({"stop": stop} if stop else {})
+        return self._observe(run), reward, tripped, run.finished and not tripped, info
+
+    def _reward(self, run: LiveRun, samples: int) -> float:
+        if not samples:
+            return 0.0
+        goals, truth = self._goals, run._latest(self._judged, samples)
+        if self._options.reward == "economic":
+            earned = np.sum(goals.profit(truth)) * run.scenario.sample_every / 3600
+        else:
+            errors = [tracking_errors(truth[tag], target) for tag, target in goals.track.items()]
+            earned = -np.mean(np.square(errors))
+        return float(earned - self._options.limit_penalty * np.mean(beyond_limits(truth, goals)))
+
+    def _observe(self, run: LiveRun) -> np.ndarray:
+        """A missing reading is the last that was had, or else the design's value."""
+        values = np.array([run.readings[tag] for tag in self.observations])
+        self._seen = np.where(np.isfinite(values), values, self._seen)
+        return self._seen.clip(-_LARGEST, _LARGEST)
+
+    def _info(self, run: LiveRun) -> dict[str, Any]:
+        valid = {"valid": bool(run._column(VALID)[-1])} if self._twin else {}
+        return {"time": run.readings.time, **valid}
+
+
+@cache
+def _trained(study: PathLike) -> HybridModel:
+    return as_predictive(run_study(study).model)
+
+
+def _plain(value: Any) -> Any:
+    """As a YAML file would hold it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str):
+        return [_plain(each) for each in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.item() if isinstance(value, np.generic) else value

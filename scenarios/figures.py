@@ -1,0 +1,60 @@
+"""The figures of a scenario's schedule and of its results."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..common.plotting import BLUE, grid, label
+from ..historian import plot_historian
+from ..historian.table import matching
+from ..simulator.variables import Input
+
+if TYPE_CHECKING:
+    from .results import Simulation
+
+_SHOWN, _INPUTS_SHOWN = 7, 3
+_TRACE = 1e-5
+
+
+def schedule(values: pd.DataFrame, inputs: Sequence[Input]) -> Figure:
+    """Inputs against the time in h."""
+    figure, panels = grid(len(inputs), 1, 1.5, sharex=True)
+    for axes, declared in zip(panels[:, 0], inputs, strict=True):
+        axes.plot(values[declared.name], color=BLUE)
+        label(axes, declared.name, declared.unit)
+        if declared.choices:
+            axes.set_yticks(range(len(declared.choices)), declared.choices)
+            axes.set_ylabel("")
+    panels[-1, 0].set_xlabel("Time, h")
+    return figure
+
+
+def trends(result: "Simulation", tags: str | Sequence[str] | None, rows: slice) -> Figure:
+    units = {name: each["unit"] for name, each in result.manifest["tags"].items()}
+    truth = result.truth.iloc[rows]
+    names = _telling(truth, result.events, units) if tags is None else matching(tags, units)
+    readings = result.historian[names].iloc[rows]
+    readings.attrs["units"] = units
+    overlaid = truth if result.manifest["instruments"] else None
+    faults = result.labels["faults"].iloc[rows]
+    return plot_historian(readings, names, truth=overlaid, events=result.events, faults=faults)
+
+
+def _telling(truth: pd.DataFrame, events: pd.DataFrame, units: dict[str, str]) -> list[str]:
+    """The inputs that were moved, and then the tags that moved most, each of another kind."""
+    names = [name for name in events["input"].unique() if name in units][:_INPUTS_SHOWN]
+    values = truth[
+        [name for name in units if ".flow." not in name and not name.endswith(".output")]
+    ]
+    is_heat = np.array([units[name] == "degC" for name in values])
+    sizes = values.abs().mean().where(~is_heat, 30.0)
+    movement = (values.std() / sizes)[sizes > _TRACE].sort_values(ascending=False, kind="stable")
+    for name in map(str, movement.index):
+        owner = name.partition(".")[0]
+        taken = [units[each] == units[name] for each in names]
+        if sum(taken) < 2 and not any(each.startswith(f"{owner}.") for each in names):
+            names.append(name)
+    return names[:_SHOWN]
