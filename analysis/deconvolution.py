@@ -143,7 +143,10 @@ def _read(curve: Source, fewest: int) -> tuple[np.ndarray, np.ndarray]:
         values = readings(table, list(table.columns))
     except InputError as error:
         raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
-    values = values[~np.isnan(values).any(axis=1)]
+    if (lacking := np.isnan(values).any(axis=1)).any():
+        rows = listed(np.flatnonzero(lacking) + 1)
+        warnings.warn(f"{place}: left out for lack of a number: point {rows}", stacklevel=3)
+    values = values[~lacking]
     mass, height = values[np.argsort(values[:, 0])].T
     if len(np.unique(mass)) < fewest:
         raise InputError(f"{place}: {counted(len(np.unique(mass)), 'point')}; it needs {fewest}")

@@ -11,6 +11,7 @@ from . import (
     controlling,
     deconvolving,
     detecting,
+    examples,
     modelling,
     monitoring,
     optimizing,
@@ -32,7 +33,7 @@ GROUPS: dict[str, list[Any]] = {
         simulating.measure,
         serving.serve,
     ],
-    "Write a scenario": [authoring.examples, simulating.tags, authoring.check, authoring.schema],
+    "Write a scenario": [examples.examples, simulating.tags, authoring.check, authoring.schema],
     "Analyse any historian": [
         reading.inspect,
         plotting.plot,

@@ -6,27 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..common.errors import InputError, unknown
-from ..common.files import bundled, output_folder, replacing
+from ..common.errors import InputError
+from ..common.files import bundled
+from .examples import CONTROL_LIBRARY
 from .options import Force, Json, Parameters, PlantName, Seed, assignments
 from .pictures import check_picture, save_picture
 from .tables import schedule_table
-from .terminal import print_table
 
 if TYPE_CHECKING:
     from ..scenarios import Scenario
 
 _MOST_ROWS = 60
-_SUFFIXES = {
-    "studies": "_study",
-    "control": "_control",
-    "problems": "_problem",
-    "economics": "_economics",
-}
-_CONTROL_LIBRARY = Path(__file__).parents[1] / "optimization" / "library"
-"""By its path, since importing that package is slow."""
-_PROBLEM_LIBRARY = _CONTROL_LIBRARY.parent / "self_optimizing" / "library"
-_ECONOMICS_LIBRARY = _CONTROL_LIBRARY.parent / "rto" / "library"
 
 
 def check(
@@ -101,8 +91,8 @@ def _is_control_file(source: str) -> bool:
     from ..scenarios.scenario import LIBRARY
 
     library = LIBRARY
-    if source in bundled(_CONTROL_LIBRARY).keys() - bundled(LIBRARY).keys():
-        library = _CONTROL_LIBRARY
+    if source in bundled(CONTROL_LIBRARY).keys() - bundled(LIBRARY).keys():
+        library = CONTROL_LIBRARY
     keys = Document.open("scenario", source, library)[1].data.keys()
     return "duration" not in keys and bool(keys & {"scenarios", "period"})
 
@@ -126,69 +116,9 @@ def _check_control(source: str, seed: int | None, as_json: bool, previewing: boo
     print(f"Sections: {', '.join(file.designs) or 'none; add your own with --controller'}")
 
 
-def examples(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to copy.")] = None,
-    out: Annotated[Path, Option(metavar="DIR", help="The folder to copy it into.")] = Path(),
-    force: Force = False,
-) -> None:
-    """List the bundled scenarios, studies, control files and other YAML, or copy one out."""
-    from ..common.documents import Document
-
-    files = _bundled_files()
-    if name is None:
-        rows = (
-            [each, Document.read(path).data.get("description") or ""]
-            for each, path in files.items()
-        )
-        print_table(["Name", "Description"], rows, "<<")
-        print("\nCommands take a name without its first part. Copy one: planttwin examples NAME")
-        return
-    wanted = name.replace("\\", "/").removesuffix(".yaml")
-    found = [each for each in files if f"/{each}".endswith(f"/{wanted}")]
-    if not found:
-        short = {each.rpartition("/")[2] for each in files}
-        raise InputError(unknown("example", name, [*sorted(short), *files]))
-    # A study and its scenario may share a name, and then both are copied.
-    targets = {
-        f"{files[each].stem}{_SUFFIXES.get(each.partition('/')[0], '')}.yaml": files[each]
-        for each in found
-    }
-    folder = output_folder(out, tuple(targets), force)
-    for target, path in targets.items():
-        text = path.read_text(encoding="utf-8")
-        if len(targets) > 1:
-            text = text.replace(f"\nscenario: {path.stem}\n", f"\nscenario: {path.name}\n")
-        with replacing(folder / target) as scratch:
-            scratch.write_text(text, encoding="utf-8", newline="\n")
-        print(f"Wrote {folder / target}")
-
-
 def schema(plant: PlantName = "cumene") -> None:
     """Print the JSON Schema of a scenario, for an editor."""
     from ..scenarios.schema import json_schema
     from ..simulator import load_plant
 
     print(json.dumps(json_schema(load_plant(plant)), indent=2))
-
-
-def _bundled_files() -> dict[str, Path]:
-    from ..analysis.reconciling import flowsheet
-    from ..hybrid import study_file
-    from ..scenarios import instruments, scenario
-    from ..simulator import plants
-
-    libraries = {
-        "scenarios": scenario.LIBRARY,
-        "studies": study_file.LIBRARY,
-        "control": _CONTROL_LIBRARY,
-        "problems": _PROBLEM_LIBRARY,
-        "economics": _ECONOMICS_LIBRARY,
-        "instruments": instruments.LIBRARY,
-        "flowsheets": flowsheet.LIBRARY,
-        "designs": Path(plants.__file__).parent,
-    }
-    return {
-        f"{kind}/{name.rpartition('/')[2] if kind == 'designs' else name}": path
-        for kind, library in libraries.items()
-        for name, path in bundled(library).items()
-    }

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from ..common.errors import InputError, shown
 from ..common.files import check_folder
 from .options import Design, Force, Out, Plant, assignments
-from .tables import Table, _table
+from .tables import Table, table_of
 
 if TYPE_CHECKING:
     from ..hybrid.patterns import Calibration
@@ -98,7 +98,7 @@ def _parameters_table(result: "Calibration") -> Table:
         "high": ("to", 6),
         "note": ("Note", 0),
     }
-    return _table(result.parameters.reset_index(), columns)
+    return table_of(result.parameters.reset_index(), columns)
 
 
 def _write_report(result: "Calibration", source: Path, path: Path) -> None:
@@ -121,7 +121,7 @@ def _write_report(result: "Calibration", source: Path, path: Path) -> None:
         "points": result.residuals["point"].nunique(),
         "readings": len(used),
         "parameters": _parameters_table(result),
-        "correlation": _table(result.correlation.reset_index(), {"parameter": ("", 0), **names}),
-        "tags": _table(result.misses.reset_index(), tag_columns),
+        "correlation": table_of(result.correlation.reset_index(), {"parameter": ("", 0), **names}),
+        "tags": table_of(result.misses.reset_index(), tag_columns),
     }
     write_page("calibration.html", content, path)

@@ -10,7 +10,7 @@ from ..common.quantities import clock
 from ..optimization import ControlResult
 from ..optimization.control import flat
 from .pages import write_page
-from .tables import Table, _table
+from .tables import Table, table_of
 from .terminal import cell
 
 _MOST_ROWS = 60
@@ -62,7 +62,7 @@ def summary_table(result: ControlResult) -> Table:
         "failed_solves": ("Failed solves", 6),
         "median_solve_time": ("Median solve, ms", 3),
     } | ({"stop": ("Note", 0)} if any(scores["stop"]) else {})
-    return _table(scores, {name: each for name, each in columns.items() if name in scores})
+    return table_of(scores, {name: each for name, each in columns.items() if name in scores})
 
 
 def _details_table(result: ControlResult, scenario: str) -> Table:
@@ -100,4 +100,4 @@ def _finding_table(table: pd.DataFrame | None) -> Table | None:
     texts = {
         name: rows[name].astype(object).fillna("") for name, (_, n) in columns.items() if not n
     }
-    return _table(rows.assign(**texts), columns)
+    return table_of(rows.assign(**texts), columns)

@@ -7,11 +7,9 @@ from typer import Argument, Option
 
 from ..common.errors import InputError, PlanttwinError, described, shown, unknown
 from ..common.files import check_folder
-from .options import Force, Out
+from .options import REPORT, Force, Out
 from .own_code import run_file
 from .terminal import showing_progress
-
-REPORT = "report.html"
 
 
 def control(

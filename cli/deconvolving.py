@@ -6,10 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..common.files import check_folder
-from .options import Force, Out
-from .tables import _table
-
-REPORT = "report.html"
+from .options import REPORT, Force, Out
+from .tables import table_of
 
 
 def deconvolve(
@@ -37,8 +35,8 @@ def deconvolve(
         "description": f"Fitted to {file.name}.",
         "verdict": result._caption(),
         "result": result,
-        "sites": _table(result.sites.reset_index(), columns),
-        "search": _table(result.search.reset_index(), tried),
+        "sites": table_of(result.sites.reset_index(), columns),
+        "search": table_of(result.search.reset_index(), tried),
     }
     write_page("deconvolution.html", content, out / REPORT)
     content["sites"].print()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ..common.files import check_folder
-from .options import Force, Out
+from .options import REPORT, Force, Out
 from .reading import Read, reads_historians
 from .tables import Table
 from .terminal import cell
@@ -51,7 +51,7 @@ def detect(
     from .pages import write_page
 
     detector = detection.detector_named(method, window, tolerance)
-    check_folder(out, (*detection.FILES, "report.html"), force)
+    check_folder(out, (*detection.FILES, REPORT), force)
     found = detection.detect(
         read(file),
         out,
@@ -62,7 +62,7 @@ def detect(
         force=force,
     )
     content = _report(found) | {"title": f"Steady states in {file.name}", "method": method}
-    write_page("detection.html", content, out / "report.html")
+    write_page("detection.html", content, out / REPORT)
     print(content["verdict"])
     if content["blamed"]:
         print(f"Most often moving: {content['blamed']}")

@@ -9,6 +9,7 @@ from ..common.errors import PlanttwinError
 from ..common.files import check_folder
 from . import write_report
 from .options import (
+    REPORT,
     Compiled,
     Design,
     Force,
@@ -38,7 +39,6 @@ from .terminal import showing_progress
 if TYPE_CHECKING:
     from ..hybrid import Validation
 
-REPORT = "report.html"
 Method = Annotated[
     list[str] | None,
     Option(

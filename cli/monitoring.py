@@ -6,10 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..common.files import check_folder
-from .options import Force, Out
+from .options import REPORT, Force, Out
 from .reading import Read, reads_historians
 
-REPORT = "report.html"
 _PRINTED_EPISODES = 10
 
 

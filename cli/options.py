@@ -7,6 +7,8 @@ from typer import Argument, Option
 
 from ..common.errors import InputError, shown
 
+REPORT = "report.html"
+
 PlantName = Annotated[str, Argument(metavar="PLANT", help="cumene, hdpe, or a plant of your own.")]
 Plant = Annotated[str, Option("--plant", help="The plant that the data comes from.")]
 ScenarioName = Annotated[

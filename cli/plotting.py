@@ -13,6 +13,7 @@ from .reading import reads_historians
 if TYPE_CHECKING:
     import pandas as pd
 
+_DATED = ("time", "Time", "TIME", "end", "End", "END")
 _TIME = "A time, a time from the start such as 5h, or a share such as 60%."
 
 
@@ -51,7 +52,7 @@ def plot(
             table.iloc[_rows(table, start, until, run)],
             tags or None,
             truth=truth and read(truth),
-            events=events and read_table(events, ("time", "end")),
+            events=events and read_table(events, _DATED).rename(columns=str.lower),
         )
     save_picture(figure, out)
     print(f"Wrote {out}")

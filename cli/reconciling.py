@@ -10,7 +10,7 @@ from ..common.files import check_folder
 from ..common.quantities import quantity
 from .options import Force, assignments
 from .reading import reads_historians
-from .tables import Table, _table
+from .tables import Table, table_of
 
 if TYPE_CHECKING:
     from ..analysis import Reconciliation
@@ -134,7 +134,7 @@ def suspects_table(result: "Reconciliation") -> Table:
 
 def _plain(frame: Any, columns: dict[str, tuple[str, int]]) -> Table:
     """Write 130, not 1.3e+02, and 0, not -0."""
-    table = _table(frame, columns)
+    table = table_of(frame, columns)
     for row in table.rows:
         for place, (text, side) in enumerate(zip(row, table.align, strict=True)):
             if text and side == ">":

@@ -7,7 +7,7 @@ import pandas as pd
 from ..common.files import PathLike, output_folder
 from ..optimization import SelfOptimization
 from .pages import write_page
-from .tables import Table, _table
+from .tables import Table, table_of
 from .terminal import cell
 
 _FORMULA = {"expression": ("Expression", 0), "setpoint": ("Setpoint", 12)}
@@ -27,7 +27,7 @@ def write(result: SelfOptimization, path: PathLike, force: bool) -> None:
         "verdict": list(result._verdict()),
         "warnings": list(result._warnings()),
         "losses": losses_table(result),
-        "formulas": _table(result.to_pandas(), formulas),
+        "formulas": table_of(result.to_pandas(), formulas),
         "figure": result.plot(),
         "front": _with_losses(result, result.front, {"size": ("Size", 3), **_FORMULA}),
         "front_figure": front(result) if len(result.front) > 1 else None,
@@ -64,7 +64,7 @@ def _with_losses(
     losses = {name: (title, 3) for name, title in titles.items() if name in rows}
     losses = {name: each for name, each in losses.items() if rows[name].count()}
     shown = {name: rows[name].mask(rows[name] < result._negligible, 0.0) for name in losses}
-    return _table(rows.assign(**shown), before | losses | (after or {}))
+    return table_of(rows.assign(**shown), before | losses | (after or {}))
 
 
 def _ranges_table(result: SelfOptimization) -> Table:

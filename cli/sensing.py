@@ -7,10 +7,9 @@ from typer import Argument, Option, Typer
 
 from ..common.errors import InputError
 from ..common.files import check_folder
-from .options import Force, Out, assignments
+from .options import REPORT, Force, Out, assignments
 from .reading import Read, reads_historians
 
-REPORT = "report.html"
 _CHOSEN = "By default, chosen."
 
 softsensor = Typer(

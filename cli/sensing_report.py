@@ -6,7 +6,7 @@ from ..analysis.soft_sensors import SoftSensing, figures
 from ..common.errors import counted, listed
 from ..common.files import PathLike, output_folder
 from .pages import write_page
-from .tables import Table, _table
+from .tables import Table, table_of
 
 _LISTED = 12
 
@@ -35,7 +35,7 @@ def scores_table(result: SoftSensing) -> Table:
         scores["coverage"] *= 100
         columns["coverage"] = (f"In {100 * result.sensor.interval:g} % interval, %", 3)
         columns["width"] = ("Its width", 3)
-    return _table(scores, columns)
+    return table_of(scores, columns)
 
 
 def _search_table(result: SoftSensing) -> Table | None:
@@ -61,7 +61,7 @@ def _search_table(result: SoftSensing) -> Table | None:
     for name in ("log", "self_train", "chosen"):
         shown[name] = ["yes" if each is True else "" for each in shown[name]]
     used = [name for name in headings if (shown[name] != "").any()]
-    return _table(shown, {name: (headings[name], 0 if name == "method" else 4) for name in used})
+    return table_of(shown, {name: (headings[name], 0 if name == "method" else 4) for name in used})
 
 
 def write(result: SoftSensing, path: PathLike, force: bool, source: str = "a historian") -> None:

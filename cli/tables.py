@@ -22,7 +22,7 @@ class Table:
         print_table(self.headings, self.rows, self.align)
 
 
-def _table(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Table:
+def table_of(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Table:
     """`columns` gives each one's heading and significant digits, which are 0 for text."""
     digits = [count for _, count in columns.values()]
     rows = [
@@ -47,7 +47,7 @@ def held_out_table(validation: "pd.DataFrame") -> Table:
         columns["valid"] = ("Valid", 0)
     if validation["published_error"].count():
         columns["published_error"] = ("Published %", 2)
-    return _table(validation, columns)
+    return table_of(validation, columns)
 
 
 def summary_table(summary: "pd.DataFrame") -> Table:
@@ -62,7 +62,7 @@ def summary_table(summary: "pd.DataFrame") -> Table:
         "covered": ("In interval %", 3),
     }
     percentages = {name: 100 * summary[name] for name in ("flagged", "covered")}
-    return _table(summary.assign(**percentages), columns)
+    return table_of(summary.assign(**percentages), columns)
 
 
 def transients_table(transients: "pd.DataFrame") -> Table:
@@ -74,7 +74,7 @@ def transients_table(transients: "pd.DataFrame") -> Table:
         "static_rms": ("Without lags", 2),
         "valid": ("Valid %", 3),
     }
-    return _table(transients.assign(valid=100 * transients["valid"]), columns)
+    return table_of(transients.assign(valid=100 * transients["valid"]), columns)
 
 
 def instruments_table(by_instruments: "pd.DataFrame") -> Table:
@@ -100,7 +100,7 @@ def schedule_table(events: "pd.DataFrame") -> Table:
         "fault": ("Fault", 0),
         "note": ("Note", 0),
     }
-    return _table(events.fillna({"fault": "", "note": ""}), columns)
+    return table_of(events.fillna({"fault": "", "note": ""}), columns)
 
 
 def scores_table(scores: "pd.DataFrame") -> Table:
@@ -114,7 +114,7 @@ def scores_table(scores: "pd.DataFrame") -> Table:
         "q2": ("Q2", 5),
         "r2": ("R2", 5),
     }
-    return _table(scores.assign(chosen=_ticks(scores["chosen"], "yes", "")), columns)
+    return table_of(scores.assign(chosen=_ticks(scores["chosen"], "yes", "")), columns)
 
 
 def _ticks(flags: "pd.Series", yes: str, no: str) -> list[str]:
@@ -130,4 +130,4 @@ def errors_table(errors: "pd.DataFrame") -> Table:
         "largest_error": ("Largest error", 3),
         "final_error": ("Final error", 3),
     }
-    return _table(errors.reset_index(), columns)
+    return table_of(errors.reset_index(), columns)

@@ -69,5 +69,13 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
 
 
+def conjoined(items: Iterable[object], most: int = 8) -> str:
+    """As `listed`, for a sentence: the last comes after `and`."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        return listed(names, most)
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
 def counted(count: Any, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"

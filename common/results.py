@@ -24,6 +24,6 @@ class Result(ABC):
         import pandas as pd
 
         table = pd.DataFrame(self.to_pandas())
-        rows = table.to_html(max_rows=20, max_cols=12, show_dimensions="truncate", border=0)
+        rows = table.to_html(max_rows=20, max_cols=12, show_dimensions=len(table) > 20, border=0)
         lines = "<br>".join(map(escape, self._caption().splitlines()))
         return f"<div><p><strong>{lines}</strong></p>{rows}</div>"

@@ -12,8 +12,8 @@ from ..analysis.points import error_of
 from ..analysis.reconciling import Balances, Reconciliation, results
 from ..analysis.reconciling.balances import Amounts, by_tag
 from ..analysis.reconciling.reconciliation import Data, Method, as_table, examine
-from ..analysis.reconciling.summaries import listed, too_many
-from ..common.errors import InputError
+from ..analysis.reconciling.summaries import too_many
+from ..common.errors import InputError, conjoined
 from ..common.files import PathLike, check_folder, output_folder
 from ..simulator import Plant
 
@@ -139,8 +139,8 @@ def reconcile_separators(
     if undetermined := splits.columns[splits.isna().all()].tolist():
         lacking = result.variables.index[result.variables["reading"].isna()]
         raise InputError(
-            f"the points do not determine {listed(undetermined)}",
-            *([f"they have no readings of {listed(lacking, 20)}"] if len(lacking) else []),
+            f"the points do not determine {conjoined(undetermined)}",
+            *([f"they have no readings of {conjoined(lacking, 20)}"] if len(lacking) else []),
             *(result.findings if len(result.suspects) else []),
         )
     blank = result.values.columns[result.values.isna().all()]
@@ -152,7 +152,7 @@ def reconcile_separators(
     ):
         if dropped.any():
             text = f"{dropped.sum()} of {len(splits)} points were dropped, because {cause}"
-            result.findings.append(f"{text}: {listed(splits.index[dropped])}.")
+            result.findings.append(f"{text}: {conjoined(splits.index[dropped])}.")
             warnings.warn(result.findings[-1].removesuffix("."), stacklevel=3)
     table = result.to_pandas().loc[complete & ~unbalanced]
     if table.empty:

@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-import gymnasium
 import numpy as np
 from pydantic import Field
 
 from ..common.documents import Amount, Document, Patterns
 from ..common.errors import InputError, SolverError, TripError, shown
+from ..common.extras import import_extra
 from ..common.files import PathLike
 from ..historian.table import matching
 from ..hybrid import HybridModel, build_twin, run_study
@@ -22,6 +22,8 @@ from ..scenarios.scenario import ScenarioLike, read_scenario
 from .goals import GoalsEntry, read_goals
 from .rto.economics import read_free, with_economics
 from .scores import beyond_limits, tracking_errors
+
+gymnasium = import_extra("gymnasium", "gymnasium", "an environment")
 
 _LARGEST = 1e12
 """Of an observation. Gymnasium asks for finite bounds."""
@@ -76,7 +78,9 @@ class PlantEnv(gymnasium.Env):
         ranges = read_free(document, ("actions",), given.actions, plant).ranges
         with document.checking("observations"):
             self.observations = matching(given.observations, plant.tags)
-        self._goals = read_goals(document, given, plant, None if start is None else start.get)
+        self._goals = read_goals(
+            document, given, plant, None if start is None else lambda tag: start[tag]
+        )
         if given.reward == "economic" and given.economics is not None:
             self._goals = with_economics(
                 self._goals, given.economics, self._scenario.plant, document

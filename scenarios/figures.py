@@ -49,7 +49,7 @@ def _telling(truth: pd.DataFrame, events: pd.DataFrame, units: dict[str, str]) -
     values = truth[
         [name for name in units if ".flow." not in name and not name.endswith(".output")]
     ]
-    is_heat = np.array([units[name] == "degC" for name in values])
+    is_heat = np.array([units[name] == "degC" for name in values.columns])
     sizes = values.abs().mean().where(~is_heat, 30.0)
     movement = (values.std() / sizes)[sizes > _TRACE].sort_values(ascending=False, kind="stable")
     for name in map(str, movement.index):

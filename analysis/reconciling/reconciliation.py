@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, SolverError, shown, unknown
+from ...common.errors import InputError, SolverError, conjoined, shown, unknown
 from ...common.files import PathLike, check_folder, encoding_of, output_folder, read_bytes
 from ...historian import read_historian
 from ..points import POINT, error_of, read_points
@@ -61,7 +61,7 @@ def reconcile(
     result = examine(as_table(data, balances), balances, method, alpha)
     if failed := result.tests.index[~result.tests["solved"]].tolist():
         warnings.warn(
-            f"no solution was found for these rows, so they are blank: {summaries.listed(failed)}",
+            f"no solution was found for these rows, so they are blank: {conjoined(failed)}",
             stacklevel=2,
         )
     if out is not None:

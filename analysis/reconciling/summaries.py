@@ -1,25 +1,19 @@
 """From the solver's arrays to the tables and sentences that a user reads."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...common.errors import conjoined
 from .gross_errors import Elimination, Suspicion, critical, typical
 from .readings import Readings
 from .solving import Fit
 
 KINDS = ("redundant", "not redundant", "estimated", "undetermined")
 _SUSPECT_COLUMNS = ["meter", "lasting", "rows", "first", "last", "bias", "percent", "z", "alike"]
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    words = [str(name) for name in names]
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _plain(number: float) -> float:
@@ -132,13 +126,15 @@ def findings(
         )
     said.append(_about_global_test(tests, alpha, method == "elimination" and len(suspects) > 0))
     if failed := tests.index[~tests["solved"]].tolist():
-        said.append(f"No solution was found for {len(failed):,} of the rows: {listed(failed, 4)}.")
+        said.append(
+            f"No solution was found for {len(failed):,} of the rows: {conjoined(failed, 4)}."
+        )
     for names, text in (
         (variables["kind"] == "not redundant", "No other meter checks {}."),
         (variables["reconciled"].isna(), "The balances do not determine {}."),
     ):
         if names.any():
-            said.append(text.format(listed(variables.index[names])))
+            said.append(text.format(conjoined(variables.index[names])))
     return said
 
 

@@ -159,7 +159,7 @@ class State(Schema):
                 raise InputError(f"{name}: expected {' by '.join(map(str, shape))} numbers")
         if recipe.method == "own" or len(set(recipe.tags)) < len(recipe.tags):
             raise InputError("recipe: expected a method of planttwin's, and each tag once")
-        if recipe.method == "bounded" and (recipe.tags != [*recipe.prior] or recipe.lags):
+        if recipe.method == "bounded" and ({*recipe.tags} != {*recipe.prior} or recipe.lags):
             raise InputError("recipe: a bounded sensor has a prior for each tag, and no lags")
         self.model.check(recipe.inputs)
         if self.intervals and not len(self.intervals.scores):

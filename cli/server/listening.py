@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from asyncua import Server, ua
 from asyncua.crypto.permission_rules import PermissionRuleset, User, UserRole
 from asyncua.crypto.security_policies import SecurityPolicyFactory, SecurityPolicyNone
+from asyncua.server.server import Server
 from asyncua.sync import ThreadLoop
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
@@ -19,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from ...common.errors import InputError
 from ...common.files import read_bytes
 from .access import Access
-from .nodes import INPUT, Nodes, Update
+from .nodes import INPUT, Nodes, Update, ua
 from .pacing import LivePlant
 
 _APPLICATION = "urn:planttwin:server"

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-from asyncua import ua
 
 from ...historian.quality import Quality
 from ...hybrid.splitter import VALID
 from ...simulator.variables import Input, Tag
 from .pacing import LivePlant
 
+ua: Any = import_module("asyncua.ua")
+"""Its own annotations refuse plain numbers and text, and hide half of its names."""
+
 NAMESPACE = "urn:planttwin:plant"
 INPUT, TWIN = "input:", "twin:"
 """Put before a name, these give its node's identifier. That of a plant's tag is the name alone."""
 _FOLDERS = {"": "Plant", INPUT: "Inputs", TWIN: "Twin"}
-_CODES: Any = ua.StatusCodes
+_CODES = ua.StatusCodes
 _STATUS = {
     Quality.GOOD: _CODES.Good,
     Quality.UNCERTAIN_STALE: _CODES.UncertainLastUsableValue,
@@ -29,7 +32,8 @@ _UNECE = {
     **{"kmol/h": "K58", "kg/h": "E93", "t/h": "E18", "m": "MTR", "m3": "MTQ", "g/cm3": "23"},
 }
 """The codes of UNECE Recommendation 20, from which OPC UA takes a unit's number."""
-Update = tuple[ua.NodeId, ua.DataValue]
+Update = tuple[Any, Any]
+"""A node and its new value."""
 
 
 class Nodes:
@@ -42,7 +46,7 @@ class Nodes:
             n: each for n, each in declared.items() if each.operating or n in plant.writable
         }
 
-    def id(self, name: str) -> ua.NodeId:
+    def id(self, name: str) -> Any:
         return ua.NodeId(ua.String(name), self._namespace)
 
     async def build(self, server: Any) -> None:
@@ -72,18 +76,17 @@ class Nodes:
         level = ua.AccessLevel.CurrentRead.mask | is_open * ua.AccessLevel.CurrentWrite.mask
         choices = declared.choices if isinstance(declared, Input) else ()
         words = "".join(f"; {number} is {word}" for number, word in enumerate(choices))
-        kinds: Any = ua
-        item = kinds.AddNodesItem(
+        item = ua.AddNodesItem(
             ParentNodeId=folder.nodeid,
-            ReferenceTypeId=kinds.NodeId(ua.ObjectIds.Organizes),
+            ReferenceTypeId=ua.NodeId(ua.ObjectIds.Organizes),
             RequestedNewNodeId=self.id(path),
             BrowseName=ua.QualifiedName(name, self._namespace),
             NodeClass=ua.NodeClass.Variable,
-            TypeDefinition=kinds.NodeId(ua.ObjectIds.BaseAnalogType),
-            NodeAttributes=kinds.VariableAttributes(
+            TypeDefinition=ua.NodeId(ua.ObjectIds.BaseAnalogType),
+            NodeAttributes=ua.VariableAttributes(
                 DisplayName=ua.LocalizedText(name),
                 Description=ua.LocalizedText(declared.description + words),
-                DataType=kinds.NodeId(ua.ObjectIds.Double),
+                DataType=ua.NodeId(ua.ObjectIds.Double),
                 Value=ua.Variant(0.0, ua.VariantType.Double),
                 ValueRank=ua.ValueRank.Scalar,
                 AccessLevel=level,
@@ -93,7 +96,7 @@ class Nodes:
         (await server.iserver.isession.add_nodes([item]))[0].StatusCode.check()
         code = _UNECE.get(declared.unit)
         properties = {
-            "EngineeringUnits": kinds.EUInformation(
+            "EngineeringUnits": ua.EUInformation(
                 "http://www.opcfoundation.org/UA/units/un/cefact",
                 int.from_bytes(code.encode()) if code else -1,
                 ua.LocalizedText(declared.unit.replace("degC", "°C")),
@@ -101,7 +104,7 @@ class Nodes:
             )
         }
         if isinstance(declared, Input):
-            properties["EURange"] = kinds.Range(float(declared.low), float(declared.high))
+            properties["EURange"] = ua.Range(float(declared.low), float(declared.high))
         node = server.get_node(self.id(path))
         for key, value in properties.items():
             await node.add_property(self.id(f"{path}/{key}"), ua.QualifiedName(key, 0), value)
@@ -119,7 +122,7 @@ class Nodes:
         found += [(-1, INPUT + name, run._present[name], _CODES.Good) for name in self.inputs]
         now = datetime.now(UTC)
         return [
-            (self.id(name), data_value(value, status, stamps[row], now))
+            (self.id(name), _data_value(value, status, stamps[row], now))
             for row, name, value, status in (found if stamps else [])
         ]
 
@@ -146,9 +149,6 @@ class Nodes:
                 yield len(valid), TWIN + name, np.nan, _CODES.BadOutOfService
 
 
-def data_value(value: float, status: int, source: datetime, now: datetime) -> ua.DataValue:
-    kinds: Any = ua
+def _data_value(value: float, status: int, source: datetime, now: datetime) -> Any:
     variant = ua.Variant(value, ua.VariantType.Double)
-    return kinds.DataValue(
-        variant, kinds.StatusCode(status), SourceTimestamp=source, ServerTimestamp=now
-    )
+    return ua.DataValue(variant, ua.StatusCode(status), SourceTimestamp=source, ServerTimestamp=now)

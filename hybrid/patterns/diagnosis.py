@@ -1,11 +1,12 @@
 """What a fit is worth: its confidence intervals, and the warnings that go with them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from ...common.errors import conjoined
 from .estimation import SIGNIFICANCE, Estimate, Problem, is_too_large
 
 _COLLINEAR = 0.005
@@ -112,12 +113,12 @@ class Diagnosis:
                 "check that the points give each setpoint and feed condition"
             )
         if readings.strangers:
-            yield f"the plant has no tag for {_listed(readings.strangers)}, so it is left out"
+            yield f"the plant has no tag for {conjoined(readings.strangers)}, so it is left out"
 
     def _of_parameters(self) -> Iterator[str]:
         parameters = self.problem.parameters
         for group in self.groups:
-            names = _listed([parameters[index].name for index in group], most=len(group))
+            names = conjoined([parameters[index].name for index in group], most=len(group))
             yield (
                 f"the data cannot tell {names} apart; "
                 "fit fewer of them, give a prior, or add points at other conditions"
@@ -163,15 +164,9 @@ class Diagnosis:
     def _tags(self, scores: np.ndarray) -> str:
         """The tags with a score, highest first."""
         order = np.argsort(-scores.astype(float), kind="stable")
-        return _listed([self.problem.readings.tags[index] for index in order if scores[index]])
+        return conjoined([self.problem.readings.tags[index] for index in order if scores[index]])
 
 
 def _padded(matrix: np.ndarray) -> np.ndarray:
     """With at least as many rows as columns, so that every direction has a singular value."""
     return np.vstack([matrix, np.zeros((matrix.shape[1],) * 2)])
-
-
-def _listed(names: Sequence[str], most: int = 4) -> str:
-    if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ...common.errors import InputError, SolverError, TripError
-from ...common.files import PathLike
+from ...common.files import PathLike, bundled
 from ...common.results import Result
 from ...hybrid import HybridModel
 from ...hybrid.model_file import as_model
 from ...hybrid.patterns.region import Region
 from ...simulator import Plant, SteadyState, load_plant
 from .economic_twin import EconomicTwin
-from .economics import Source, read_economics
+from .economics import LIBRARY, Source, read_economics
 from .search import Search, bounds_of
 
 if TYPE_CHECKING:
@@ -85,6 +85,10 @@ def optimize(
     if isinstance(plant, str):
         plant = hybrid._full_plant() if hybrid and hybrid.plant == plant else load_plant(plant)
     held = plant._targets(fixed or {})
+    if economics is None and plant.name not in bundled(LIBRARY):
+        raise InputError(
+            f"{plant.name} has no bundled prices; give a file of them with --economics"
+        )
     chosen = read_economics(plant.name if economics is None else economics, plant)
     ranges = {name: span for name, span in chosen.region.ranges.items() if name not in held}
     if not ranges:

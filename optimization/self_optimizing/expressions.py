@@ -33,7 +33,8 @@ def is_name(text: str) -> bool:
 
 def parse(text: str, names: Collection[str]) -> Expression:
     """Read numbers, `names`, `+ - * / ^`, brackets and a few functions. All else is refused."""
-    plain = " ".join(text.split()).replace("^", "**").replace("\N{MINUS SIGN}", "-")
+    plain = " ".join(text.split()).replace("^", "**")
+    plain = plain.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
     try:
         if "#" in plain:
             raise SyntaxError  # Python would drop the rest as a comment.

@@ -1,6 +1,7 @@
 # The gPROMS plant of Bassetto (2019), which makes three times Luyben's DIPB. Two values are fitted,
 # to the nominal row of his tables alone.
 version: 1
+description: That plant, fitted to the one in Bassetto's (2019) thesis.
 plant: cumene
 based_on: luyben
 values:

@@ -2,6 +2,7 @@
 # DWSIM case library, or Turton's for the catalyst. All others are chosen. To change a few, write a
 # design of your own with `based_on: luyben`.
 version: 1
+description: The cumene plant of Luyben (2010).
 plant: cumene
 values:
   fresh_c3:

@@ -1,0 +1,74 @@
+"""Each test starts a process that lacks something which this one has."""
+
+import os
+import subprocess
+import sys
+
+import pandas as pd
+
+CAMPAIGN = """\
+version: 1
+description: Débit ±5 %, 蒸留
+plant: cumene
+duration: 20 min
+campaign: {values: {size: [-5 %, +5 %]}}
+events: [{at: 0, set: fresh_c3.flow, by: $size}]
+"""
+SCRIPT = """\
+import sys
+{preparation}
+if __name__ == "__main__":
+    from planttwin.cli.app import app
+    from typer.main import get_command
+
+    for words in {commands!a}:
+        print("exit", get_command(app).main(words, standalone_mode=False) or 0, flush=True)
+"""
+
+
+def run(folder, preparation, commands, **environment):
+    (folder / "script.py").write_text(SCRIPT.format(preparation=preparation, commands=commands))
+    options = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
+    done = subprocess.run([sys.executable, "script.py"], **options)
+    assert done.returncode == 0, done.stderr
+    codes = [int(line[5:]) for line in done.stdout.splitlines() if line.startswith(b"exit ")]
+    return codes, (done.stdout + done.stderr).decode("cp437")
+
+
+def test_spawned_workers_odd_paths_and_an_old_console(tmp_path):
+    folder, out = tmp_path / "données d'été", "résultats 蒸"
+    folder.mkdir()
+    (folder / "mon scénario.yaml").write_text(CAMPAIGN, encoding="utf-8")
+    spawning = (
+        "from joblib.externals.loky.backend import context; context.set_start_method('spawn')"
+    )
+    commands = [
+        ["simulate", "mon scénario.yaml", "--out", out, "--jobs", "2"],
+        ["plot", out, "--run", "2", "--out", f"{out}/vue d'ensemble.png"],
+        ["detect", f"{out}/historian.csv", "--out", out, "--tag", "débit²→"],
+    ]
+    codes, text = run(folder, spawning, commands, PYTHONIOENCODING="cp437", PYTHONUTF8="0")
+    assert codes == [0, 0, 2], text
+    assert "résultats \\u84b8" in text
+    assert pd.read_csv(folder / out / "runs.csv")["status"].tolist() == ["finished"] * 2
+
+
+def test_a_feature_says_how_to_install_its_extra(tmp_path):
+    absent = "sys.modules |= dict.fromkeys(['asyncua', 'deap', 'distributed', 'gymnasium'])"
+    commands = [
+        ["selfoptimize", "toy", "--no-search", "--out", "a"],
+        ["selfoptimize", "toy", "--out", "b"],
+        ["serve", "feed_drift", "--port", "0"],
+        ["simulate", "feed_drift", "--out", "c", "--scheduler", "tcp://127.0.0.1:0"],
+    ]
+    codes, text = run(tmp_path, absent, commands)
+    assert codes == [0, 2, 2, 2], text
+    for extra in ("deap", "asyncua", "dask"):
+        assert f'pip install ".[{extra}]"' in text
+
+
+def test_the_help_is_grouped_and_loads_nothing_heavy(tmp_path):
+    absent = "sys.modules |= dict.fromkeys(['numpy', 'casadi', 'pydantic', 'yaml', 'rich'])"
+    codes, text = run(tmp_path, absent, [["--help"], ["serve", "--help"]])
+    assert codes == [0, 0]
+    assert text.index("Simulate a plant:") < text.index("  serve ") < text.index("Build a twin:")
