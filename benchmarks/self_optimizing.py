@@ -60,7 +60,7 @@ def chen():
     own = {"version": 1, "equations": None, "compare": {"nguyen": {"expression": NGUYEN}}}
     for name in ("exchangers_normal", "exchangers_extreme", "exchangers"):
         problem = own | {"based_on": name}
-        over_seeds(f"{name} by Chen", problem, model=by_chen, search=name == "exchangers")
+        over_seeds(f"{name} by Chen", problem, model=by_chen, search=False)
 
 
 def cumene():

@@ -68,7 +68,7 @@ def test_a_feature_says_how_to_install_its_extra(tmp_path):
 
 
 def test_the_help_is_grouped_and_loads_nothing_heavy(tmp_path):
-    absent = "sys.modules |= dict.fromkeys(['numpy', 'casadi', 'pydantic', 'yaml', 'rich'])"
+    absent = "sys.modules |= dict.fromkeys(['numpy', 'casadi', 'pandas', 'yaml', 'rich'])"
     codes, text = run(tmp_path, absent, [["--help"], ["serve", "--help"]])
     assert codes == [0, 0]
     assert text.index("Simulate a plant:") < text.index("  serve ") < text.index("Build a twin:")

@@ -35,6 +35,12 @@ nmpc:
   reboiler_duty: {low: 900 kW, high: 2800 kW, move: 50 kW}
   horizon: 5
   variants: [simple, hybrid, faded, adaptive]
+  network:
+    # The feed meter's noise limits the predictions, and the drum upstream tells of that flow too.
+    tags: [c1.stage_4.temperature, c1.stage_6.temperature, c1.stage_7.temperature,
+           c1.stage_8.temperature, c1.stage_9.temperature, c1.stage_10.temperature,
+           c1.stage_11.temperature, c1.stage_12.temperature, c1_feed.flow, c1_feed.temperature,
+           pc_c1.output, lc_flash.output, flash.level]
   excitation:
     duration: 96 h
     # The feed steps both in rate and in composition, so that the network can tell the two apart.

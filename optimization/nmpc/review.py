@@ -142,7 +142,7 @@ def _solves(runs: Sequence[Run]) -> Finding:
     return Finding(
         "nmpc_solves",
         "Solves",
-        "CPU time of IPOPT. When no move can keep a limit, the controller takes the one that "
+        "Wall time of IPOPT. When no move can keep a limit, the controller takes the one that "
         "passes it least. When the solver fails or readings stay missing, it hands the heating "
         "valve back to the column's temperature loop for that period.",
         table,

@@ -26,3 +26,4 @@ profit: (1 - split)*T1 + split*T2     # the temperature after mixing
 unit: K
 compare:
   jaeschke: {expression: (T1 - T0)^2/(Th1 - T0) - (T2 - T0)^2/(Th2 - T0), setpoint: 0}
+search: {population: 1000, generations: 120, size_limit: 41}
