@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ..common.errors import counted
 from ..common.files import check_folder
 from .options import REPORT, Force, Out
 from .reading import Read, reads_historians
@@ -74,6 +75,7 @@ def _report(found: "Detection") -> dict[str, Any]:
     worst = by_tag["moving"][by_tag["moving"] > 0].head(_MOST_TAGS)
     shown = list(by_tag.index[:_MOST_TAGS])
     units = found._historian.attrs.get("units", {})
+    headings = [f"{tag}, {units[tag]}" if units.get(tag) else tag for tag in shown]
     close_up = None
     if len(steady) > 2 * _CLOSE_UP:
         first = max(int((steady != steady[0]).argmax()) - _CLOSE_UP // 4, 0)
@@ -94,14 +96,14 @@ def _report(found: "Detection") -> dict[str, Any]:
         for tag, noise, moving, alone in by_tag.itertuples()
     ]
     return {
-        "verdict": f"{_counted(len(found.points), 'steady point')}: {steady.mean():.0%} of "
-        f"{_counted(len(steady), 'row')} are steady, judged on {_counted(len(by_tag), 'tag')}",
-        "blamed": ", ".join(f"{tag} ({share:.0%} of rows)" for tag, share in worst.items()),
+        "verdict": f"{counted(len(found.points), 'steady point')}: {steady.mean():.0%} of "
+        f"{counted(len(steady), 'row')} are steady, judged on {counted(len(by_tag), 'tag')}",
+        "blamed": ", ".join(f"{tag} ({share:.1%} of rows)" for tag, share in worst.items()),
         "window": found.window,
         "trends": found.plot(),
         "close_up": close_up,
         "point_count": len(found.points),
-        "points": _stretches(found.points, shown, ">" * len(shown), points),
+        "points": _stretches(found.points, headings, ">" * len(shown), points),
         "unsteady_count": len(found.unsteady),
         "unsteady": _stretches(found.unsteady, ["Tags moving", "Longest"], "><", causes),
         "tags": Table(["Tag", "Noise", "Unit", "Moving", "Moving alone"], tags, "<><>>"),
@@ -120,7 +122,3 @@ def _stretches(
     ]
     first = [str(name).capitalize() for name in places.columns]
     return Table([*first, *headings], rows, "<" * len(names) + ">" + align)
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

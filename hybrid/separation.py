@@ -135,6 +135,10 @@ def reconcile_separators(
         check_folder(out, FILES, force)
     balances = separator_balances(plant, sigma or {}, accuracy or {})
     result = _examine_forgivingly(as_table(points, balances), balances, method, alpha)
+    data = result._data.copy(deep=False)
+    known = {name: plant.tags[name].unit for name in data.columns if name in plant.tags}
+    data.attrs["units"] = known | data.attrs.get("units", {})
+    result = replace(result, _data=data)
     splits = result.values[[split_tag(*pair) for pair in free_splits(plant)]]
     if undetermined := splits.columns[splits.isna().all()].tolist():
         lacking = result.variables.index[result.variables["reading"].isna()]

@@ -36,7 +36,7 @@ def control_charts(result: Monitoring) -> Figure:
         values = result.statistics[name].to_numpy()
         axes.plot(*lifted(places, values, gaps), label="Batch" if batches else "Sample", **style)
         axes.axhline(limit, color=RED, linewidth=1, label="Limit")
-        _label(axes, _TITLES[name], "")
+        label(axes, _TITLES[name], "")
         if np.nanmax(values) > 10 * limit:
             axes.set_yscale("log")
             axes.set_ylim(bottom=np.clip(np.nanquantile(values, 0.001), limit / 100, limit / 2))
