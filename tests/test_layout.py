@@ -1,6 +1,7 @@
 import ast
 import doctest
 import importlib
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,15 @@ def test_every_package_goes_into_the_wheel():
     listed = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     for folder in {path.parent for path in SOURCES}:
         assert f'"planttwin.{".".join(folder.parts)}",' in listed
+
+
+def test_every_data_file_goes_into_the_wheel():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    patterns = settings["tool"]["setuptools"]["package-data"]["*"]
+    folders = {ROOT / path.parent for path in SOURCES}
+    shipped = {path for folder in folders for glob in patterns for path in folder.glob(glob)}
+    files = {path for folder in folders for path in folder.rglob("[!.]*") if path.is_file()}
+    assert {path for path in files - shipped if path.suffix not in (".py", ".pyc")} == set()
 
 
 @pytest.mark.parametrize("path", [p for p, text in SOURCES.items() if ">>>" in text], ids=str)

@@ -138,7 +138,7 @@ def _spread(
 ) -> Part:
     """Space the rows of one time evenly over the shortest step between times."""
     steps = np.diff(part.times[is_new])
-    steps = steps[steps > steps.dtype.type(0)]
+    steps = steps[steps > np.zeros((), steps.dtype)]
     if not steps.size:
         raise reading.refusal("all rows have the same time, so they cannot be spread")
     place = np.arange(len(groups)) - np.flatnonzero(is_new)[groups]

@@ -11,7 +11,7 @@ _HALF_DAY = np.timedelta64(12, "h")
 def check_dates(times: np.ndarray, lines: np.ndarray, reading: Reading) -> None:
     """Refuse dates that are out of order, if one known slip explains the steps back."""
     steps = np.diff(times)
-    zero = steps.dtype.type(0)
+    zero = np.zeros((), steps.dtype)
     falls, climbs = np.flatnonzero(steps < zero), steps[steps > zero]
     if not 0 < 2 * len(falls) < len(climbs):
         return
