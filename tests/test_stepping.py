@@ -120,7 +120,10 @@ def test_without_a_compiler_the_model_runs_as_it_is(monkeypatch):
     assert stepper.step(MOVES[0]) == Stepper(plant, 120).step(MOVES[0])
 
 
-def test_ctrl_c_survives_a_solver_that_drops_it():
+def test_ctrl_c_survives_a_solver_that_drops_it(request):
+    # A job in the background starts with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(KeyboardInterrupt), interruptible():
         try:
             signal.getsignal(signal.SIGINT)(signal.SIGINT, None)
