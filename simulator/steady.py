@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.errors import SolverError, TripError, UnknownNameError, unknown
+from ..common.errors import InputError, SolverError, TripError, UnknownNameError, unknown
 from ..common.results import Result
 from .calling import call
 from .guards import interruptible
@@ -59,14 +59,16 @@ class SteadyState(Mapping[str, float], Result):
         """Each stream's flow, by component."""
         from ..common.plotting import grid, with_legend
 
-        table = self.to_pandas().filter(like=".flow.")
+        table = self.to_pandas()[list(self.tags)].filter(like=".flow.")
+        if table.empty:
+            raise InputError("this plant records no stream, so there are no flows to draw")
         table.index = table.index.str.split(".flow.", expand=True, regex=False)
         flows = table.unstack(sort=False)
         figure, ((axes,),) = grid(1, 1, 1 + 0.3 * len(flows))
         for component, ends in flows.cumsum(axis=1).items():
             axes.barh(flows.index, flows[component], left=ends - flows[component], label=component)
         axes.invert_yaxis()
-        axes.set_xlabel("Flow, kmol/h")
+        axes.set(xlabel="Flow, kmol/h", xlim=(0, 1.03 * flows.sum(axis=1).max() or None))
         return with_legend(figure, axes)
 
     def _caption(self) -> str:

@@ -111,6 +111,22 @@ def test_results_give_a_table_a_figure_and_a_notebook_view(stored, plant, fixtur
         assert "<table" in each._repr_html_(), each
 
 
+def test_a_steady_state_is_drawn_as_each_streams_flow_by_component(plant):
+    state = plant.steady()
+    (axes,) = state.plot().axes
+    streams = [each.get_text() for each in axes.get_yticklabels()]
+    components = [bars.get_label() for bars in axes.containers]
+    assert components == ["propylene", "propane", "benzene", "cumene", "dipb"]
+    lengths = np.sum([bars.datavalues for bars in axes.containers], axis=0)
+    assert lengths == pytest.approx([state[f"{name}.flow"] for name in streams])
+
+
+def test_a_limit_that_a_recipe_just_keeps_is_not_magnified(plant):
+    recipe = hybrid.find_inputs(plant, {"c2_distillate.flow": (100, None)}, {FLOW: (90, 115)})
+    low, high = recipe.plot().axes[0].get_ylim()
+    assert low < 96 < 104 < high
+
+
 def test_a_notebook_view_escapes_a_users_text(tmp_path):
     (tmp_path / "a&b.csv").write_text("time,<script>\n2025-01-01 08:00,1\n2025-01-01 09:00,2\n")
     view = historian.inspect_historian(tmp_path / "a&b.csv")._repr_html_()

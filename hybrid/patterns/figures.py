@@ -90,4 +90,7 @@ def recipe_figure(recipe: "Recipe") -> Figure:
         axes.plot(list(shown.index), shown.to_numpy(), "o", color=BLUE)
         label(axes, f"{tag}; dashed: wanted", recipe.state._units[str(tag)])
         axes.margins(0.3)
+        # A wanted value is met to a millionth, which the axis must not blow up into a miss.
+        (low, high), (near, far) = axes.get_ylim(), sorted(row["plant"] * k for k in (0.95, 1.05))
+        axes.set_ylim(min(low, near), max(high, far))
     return figure
