@@ -9,6 +9,7 @@ from .pages import write_page
 from .tables import Table, table_of
 
 _LISTED = 12
+_LEAST_R2 = 0.1
 
 
 def verdict(result: SoftSensing) -> str:
@@ -22,7 +23,10 @@ def verdict(result: SoftSensing) -> str:
     if sensor >= held:
         return f"The sensor does not beat holding the last lab value: {errors}."
     gain = 100 * (1 - sensor / held)
-    return f"The sensor beats holding the last lab value by {gain:.0f} %: {errors}."
+    text = f"The sensor beats holding the last lab value by {gain:.0f} %: {errors}."
+    if (r2 := scores["r2"].iloc[0]) < _LEAST_R2:
+        text += f" But their mean would do about as well, or better: R2 is {r2:.2f}."
+    return text
 
 
 def scores_table(result: SoftSensing) -> Table:

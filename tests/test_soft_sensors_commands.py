@@ -121,3 +121,46 @@ def test_the_defaults_on_real_plants(reference_data, tmp_path, name, options, mo
     sensor, held = scores(tmp_path)["rmse"]
     assert sensor < min(most, held)
     assert scores(tmp_path).loc["sensor", "coverage"] == pytest.approx(0.9, abs=0.05)
+
+
+def test_a_result_that_the_lab_gives_more_often_is_no_input_either(historian):
+    table = historian.assign(density=2 * historian["quality"])
+    table["quality"] = table["quality"].where(np.arange(600) % 12 == 0)
+    with pytest.warns(UserWarning, match="come with the results for quality: density"):
+        assert "density" not in fit_soft_sensor(table, "quality", **QUICK).sensor.tags_
+
+
+def test_an_input_as_sparse_as_a_lab_tag_is_named(historian):
+    table = historian.assign(ash=historian["feed"].where(np.arange(600) % 48 == 1))
+    with pytest.warns(UserWarning, match="as sparse as lab results: ash;") as caught:
+        fit_soft_sensor(table, "quality", **QUICK)
+    assert len(caught) == 1
+
+
+def test_a_dead_input_and_one_far_out_of_range_are_named(historian):
+    settings = {"method": "ridge", "lags": 2, "select": 2, "adapt": False}
+    table = historian.copy()
+    table.iloc[400, 0], table.iloc[410:420, 1] = 500, np.nan
+    sound = fit_soft_sensor(table, "quality", **settings)
+    assert not sound.notes
+    table.iloc[500:, 0], table.iloc[450:460, 1] = np.nan, 500
+    with pytest.warns(UserWarning, match="so the estimates there"):
+        dead, far = fit_soft_sensor(table, "quality", **settings).notes
+    assert dead.startswith(f"feed has no reading for 100 samples from {table.index[500]}")
+    assert f"heat is far outside its training range at 10 samples, as at {table.index[450]}" in far
+    with pytest.warns(UserWarning, match="does not follow: feed$"):
+        sound.sensor.step({"feed": 500, "<b>heat": 0})
+
+
+def test_lab_values_with_no_logarithm_are_counted(historian):
+    table = historian.copy()
+    table.iloc[[40, 80], 2] = 0, -1
+    with pytest.warns(UserWarning, match="2 of the 74 lab values to train on are not above 0"):
+        fit_soft_sensor(table, "quality", log=True, **QUICK)
+
+
+def test_the_verdict_says_when_a_constant_would_do(historian, tmp_path):
+    noise = np.random.default_rng(0).normal(size=600)
+    historian.assign(quality=0 * historian["quality"] + noise).to_csv(tmp_path / "noise.csv")
+    words = ["--target", "quality", "--method", "ridge", "--out", tmp_path / "out"]
+    assert "But their mean" in " ".join(run("fit", tmp_path / "noise.csv", *words).output.split())

@@ -77,8 +77,10 @@ def _leaks(training: pd.DataFrame, target: str, tags: list[str]) -> list[str]:
     values = readings(training, [target, *tags])
     changes = _changes(values)
     results, others = changes[:, :1], changes[:, 1:]
-    both = (results & others).sum(axis=0)
-    together = (both >= 0.8 * others.sum(axis=0)) & (both >= 0.5 * results.sum())
+    both, counts = (results & others).sum(axis=0), others.sum(axis=0)
+    # A lab may measure another quality of the sample more often, as hourly beside once a shift.
+    more_often = (both >= 0.1 * counts) & (counts < 0.3 * len(values))
+    together = ((both >= 0.8 * counts) | more_often) & (both >= 0.5 * results.sum())
     together &= 0 < results.sum() < 0.6 * len(values)
     same = (values[:, 1:] == values[:, :1]).sum(axis=0) > 0.9 * (~np.isnan(values[:, 0])).sum()
     made = target.replace(".x.", ".flow.")

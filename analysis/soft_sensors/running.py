@@ -14,6 +14,7 @@ from ...common.files import PathLike, check_folder, output_folder, remove
 from ...historian.table import RUN, TIME, rows_before, tag_names
 from ...historian.writing import write_table
 from ..tables import Source, as_table
+from .doubts import warn_if_sparse
 from .lab_tags import STAMPS, delay_in_samples, input_tags, is_held, lab_column, sampled
 from .results import SoftSensing
 from .rows import values_of
@@ -91,6 +92,7 @@ def fit_soft_sensor(
         else:
             result = _replayed(sensor, x[count:], y[count:], notes)
         _warn_if_smooth(y[:count], delay, sensor)
+        warn_if_sparse(sensor.tags_, values_of(x, sensor.tags_))
     if out is not None:
         _write(result, out, True, force)
     return result

@@ -22,6 +22,7 @@ from ...historian.table import RUN
 from ..scaling import moments
 from ..tables import changed_units, check_period
 from .choosing import Search
+from .doubts import beyond, warn_if_beyond, warn_if_dead
 from .forms import Model
 from .intervals import Intervals
 from .options import Options, Plan, plan_of
@@ -166,6 +167,9 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         except (TypeError, ValueError):
             found = shown({tag: readings[tag] for tag in tags} | {"lab": lab})
             raise InputError(f"expected numbers, with None for missing, in {found}") from None
+        if (cut := beyond(np.array([values]), {0: state.model})[0]).any():
+            message = "far outside the training range, so the estimate does not follow"
+            warnings.warn(f"{message}: {listed(np.array(tags)[cut])}", stacklevel=2)
         self._state, estimates = state.told(np.array([result])).advance(
             np.array([values]), np.zeros(1, bool), np.full(1, np.nan)
         )
@@ -232,7 +236,10 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         labs = np.full(len(table), np.nan) if y is None else labs_of(y, table)
         self._state, estimates, fits = self._through(table, labs)
         self._clock = self._clock.after(table)
-        fits = {0: first} | fits if self._state.recipe.method in LINEAR else {}
+        values, fits = values_of(table, self.tags_), {0: first} | fits
+        warn_if_dead(self.tags_, values, table.index)
+        warn_if_beyond(self.tags_, beyond(values, fits), table.index)
+        fits = fits if self._state.recipe.method in LINEAR else {}
         slopes = np.reshape([self._slopes(each) for each in fits.values()], (-1, len(self.tags_)))
         index = table.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(table))
         return pd.DataFrame(estimates, index, COLUMNS), pd.DataFrame(
@@ -286,6 +293,12 @@ def _check_labs(target: str, labs: np.ndarray, options: Options) -> None:
         )
     if options.log and 2 * (reported > 0).sum() < len(reported):
         raise InputError(f"{target}: most lab values are not above 0, so they have no logarithm")
+    if options.log and (floored := int((reported <= 0).sum())):
+        warnings.warn(
+            f"{target}: {floored} of the {len(reported)} lab values to train on are not above 0; "
+            "for the logarithm, each counts as half the least that is",
+            stacklevel=3,
+        )
     if len(reported) > MOST_TRAINING_LABS:
         message = f"only the last {MOST_TRAINING_LABS:,} lab values are fitted; resample to use all"
         warnings.warn(f"{target}: {message}", stacklevel=3)
