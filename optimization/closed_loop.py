@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..common.errors import InputError, PlanttwinError, SolverError, shown
 from ..common.quantities import clock
+from ..historian.table import TIME
 from ..scenarios import LiveRun, Scenario
 from ..scenarios.simulation import Progress, clock_of
 from .controller import Controller, Move, Run
@@ -44,7 +45,7 @@ def run_loop(
     log = pd.DataFrame(list(rows.values()) or {FAILURE: pd.array([], "str"), SOLVE_TIME: []})
     log.index = clock_of(scenario).stamps(1, list(rows))
     tables = live.truth, live.historian, live.labels, log
-    return Run(scenario.name, name, *tables, stop=str(stop or "")), stop
+    return Run(scenario.name, name, *tables, live, stop=str(stop or "")), stop
 
 
 def _ask(
@@ -66,7 +67,8 @@ def _ask(
         raise InputError(f"{place}: {error!r} at {frame.filename}:{frame.lineno}") from error
     solve_time = elapsed if move.solve_time is None else move.solve_time
     row = {FAILURE: move.failure, SOLVE_TIME: solve_time, **inputs}
-    return inputs, row | {key: note for key, note in move.notes.items() if key not in row}
+    taken = {TIME, *row}
+    return inputs, row | {f"note.{k}" if k in taken else k: note for k, note in move.notes.items()}
 
 
 def _move(controller: Controller, live: LiveRun) -> Move:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..common.errors import InputError, PlanttwinError, shown, unknown
-from ..common.files import PathLike, check_folder, output_folder
+from ..common.files import PathLike, check_folder, output_folder, remove
 from ..common.results import Result
 from ..historian.writing import write_table
-from ..scenarios.layout import HISTORIAN, LABELS, TRUTH
+from ..scenarios import layout
+from ..scenarios.live_files import store
 from ..scenarios.simulation import Progress
 from .closed_loop import LOOPS, run_loop
 from .control_file import ControlFile, ControlLike, check_name, read_control
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 SCORES, RUNS = "scores.csv", "runs"
 FILES = (SCORES, RUNS)
-_TABLES = {HISTORIAN: "historian", TRUTH: "truth", LABELS: "labels", "log": "log"}
+_LOG = "log.csv"
 
 
 @dataclass(frozen=True, repr=False)
@@ -148,16 +149,16 @@ def _choose(
 
 
 def _write(result: ControlResult, folder: Path, force: bool) -> None:
-    for stem in _TABLES:
-        for stale in (folder / RUNS).glob(f"*/*/{stem}.csv"):
-            stale.unlink()
+    for name in (*layout.FILES, _LOG):
+        for stale in (folder / RUNS).glob(f"*/*/{name}"):
+            remove(stale)
             with suppress(OSError):  # Folders that hold anything else stay.
                 stale.parent.rmdir()
                 stale.parent.parent.rmdir()
     for run in result.runs.values():
         place = output_folder(folder / RUNS / run.scenario / run.controller, (), force)
-        for stem, table in _TABLES.items():
-            write_table(getattr(run, table), place / f"{stem}.csv")
+        store(run._live, place, force)
+        write_table(run.log, place / _LOG)
     write_table(result.to_pandas(), folder / SCORES)
     tables = {f"{each.name}.csv": each.table for each in result.findings if each.table is not None}
     check_folder(folder, tuple(tables), force)

@@ -90,10 +90,8 @@ def _solves(log: pd.DataFrame) -> dict[str, Any]:
 
 
 def _movement(run: Run, name: str) -> float:
-    """The sum of the changes, up and down. A recorded input's first is from its true value."""
-    values = run.log[name].dropna()
-    before = run.truth[name].loc[values.index[:1]] if name in run.truth else []
-    return float(np.abs(np.diff([*before, *values])).sum())
+    """The sum of the changes, up and down, each from the value that the input then had."""
+    return sum(abs(each.after - each.before) for key, each in run._live._writes if key == name)
 
 
 def verdict(scores: pd.DataFrame, currency: str) -> Iterator[str]:
@@ -106,13 +104,13 @@ def verdict(scores: pd.DataFrame, currency: str) -> Iterator[str]:
         yield "Only the plant's own loops were run."
         return
     if "tracking_error" in whole:
-        best, errors = whole["tracking_error"].idxmin(), whole["tracking_error"]
+        best, errors = _best(-whole["tracking_error"], 1e-3), whole["tracking_error"]
         text = f"{shown(best)} tracks best, with an RMS error of {errors[best]:.3g}"
         if best != LOOPS and errors.get(LOOPS):
             text += f", {100 * (1 - errors[best] / errors[LOOPS]):.0f} % below that of the loops"
         yield text + _caveat(whole.loc[best])
     if "profit" in whole:
-        best = whole["profit"].idxmax()
+        best = _best(whole["profit"], 1e-5)
         text = f"{shown(best)} earns most, {whole['profit'][best]:,.1f} {currency}/h"
         if best != LOOPS and LOOPS in whole.index:
             text += f", which is {whole['gain'][best]:,.1f} {currency}/h more than the loops"
@@ -120,6 +118,12 @@ def verdict(scores: pd.DataFrame, currency: str) -> Iterator[str]:
     if "tracking_error" not in whole and "profit" not in whole:
         best = whole["time_beyond"].idxmin()
         yield f"{shown(best)} keeps best to the limits" + _caveat(whole.loc[best])
+
+
+def _best(merits: Any, noise: float) -> Any:
+    """The loops win a tie, which is a lead within this share, as the solver's steps give."""
+    usual = merits.get(LOOPS, np.nan)
+    return LOOPS if merits.max() - usual <= noise * abs(usual) else merits.idxmax()
 
 
 def _caveat(row: Any) -> str:

@@ -10,6 +10,8 @@ from planttwin.cli.app import app
 from planttwin.common import InputError, SolverError, TripError
 from planttwin.historian import read_historian
 from planttwin.optimization import Move, run_control
+from planttwin.optimization.scores import verdict
+from planttwin.scenarios import load_simulation
 from typer.testing import CliRunner
 
 SETPOINT = "c1.temperature_setpoint"
@@ -70,6 +72,28 @@ def test_scores_match_a_count_by_hand(tripped, plant):
     }
     assert late[list(expected)].to_dict() == pytest.approx(expected)
     assert scores.loc["loops", ["gain", "time_beyond", f"{SETPOINT}:movement"]].tolist() == [0] * 3
+
+
+def test_a_move_counts_from_the_value_that_the_input_then_had():
+    step = QUIET | {"events": [{"at": "5 min", "set": "fresh_c3.flow", "to": 105}]}
+    move = Move({"fresh_c3.flow": 101.93, "c1.sump_level_setpoint": 45}, notes={"time": 1})
+    result = run_control(FILE | {"scenarios": {"step": step}}, controllers={"own": lambda _: move})
+    scores = result.scores.loc["step", "own"]
+    assert scores["fresh_c3.flow:movement"] == pytest.approx(105 - 101.93)
+    assert scores["c1.sump_level_setpoint:movement"] == pytest.approx(50 - 45)
+    assert result.runs["step", "own"].log["note.time"].tolist() == [1] * 4
+
+
+def test_a_controller_that_does_nothing_does_not_win(tripped):
+    scores = tripped[0].scores.loc["quiet"].loc[["loops", "idle"]]
+    scores.loc["idle", ["profit", "tracking_error"]] *= [1 + 1e-6, 1 - 1e-6]
+    assert all(text.startswith("'loops'") for text in verdict(scores, "$"))
+
+
+def test_a_runs_folder_is_a_simulation_with_the_moves_as_events(tripped):
+    stored = load_simulation(tripped[1] / "runs" / "quiet" / "late")
+    assert stored.events["input"].tolist() == [SETPOINT]
+    assert stored.plot(SETPOINT).axes[-1].get_ylabel() == "°C"
 
 
 def test_every_controller_meets_the_same_noise(tripped):

@@ -184,7 +184,8 @@ def _verdict(scenario: str, table: Any, trend: pd.DataFrame, money: str) -> str:
     if np.isnan(first["run_share_%"]):
         return f"In {scenario}, the true optimum earns no more than the fixed setpoints."
     text = (
-        f"In {scenario}, the true optimum earns {gap:,.1f} {money} more than fixed setpoints. "
+        f"In {scenario}, the true optimum earns {gap:,.1f} {money} more than fixed setpoints, both "
+        "at steady state and so with no gain from inventory. "
         f"{first['controller']} wins {first['run_share_%']:.1f} % of that over the run"
     )
     if np.isfinite(first["steady_share_%"]):
