@@ -12,7 +12,7 @@ from pydantic import Field
 from ..common.documents import Amount, Document, Patterns
 from ..common.errors import InputError, SolverError, TripError, shown
 from ..common.extras import import_extra
-from ..common.files import PathLike
+from ..common.files import PathLike, bundled
 from ..historian.table import matching
 from ..hybrid import HybridModel, build_twin, run_study
 from ..hybrid.model_file import as_predictive
@@ -20,7 +20,8 @@ from ..hybrid.splitter import VALID
 from ..scenarios import LiveRun
 from ..scenarios.scenario import ScenarioLike, read_scenario
 from .goals import GoalsEntry, read_goals
-from .rto.economics import read_free, with_economics
+from .rto.economic_twin import with_accounts
+from .rto.economics import LIBRARY, read_free, with_economics
 from .scores import beyond_limits, tracking_errors
 
 gymnasium = import_extra("gymnasium", "gymnasium", "an environment")
@@ -60,6 +61,10 @@ class PlantEnv(gymnasium.Env):
         hybrid = as_predictive(model) if model is not None else _trained(study) if study else None
         self._scenario = read_scenario(scenario, design=hybrid and hybrid._design())
         self._twin = hybrid and build_twin(hybrid, self._scenario.plant)
+        if options.get("reward") == "economic":
+            self._twin, name = self._twin and with_accounts(self._twin), self._scenario.plant.name
+            if "prices" not in options and name in bundled(LIBRARY):
+                options.setdefault("economics", name)
         self._read(_plain(options))
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.actions),), np.float32)
         self.observation_space = gymnasium.spaces.Box(

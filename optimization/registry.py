@@ -24,7 +24,6 @@ _CUMENE: dict[str, Any] = {
         "c2_distillate.x.benzene": {"log": True, "scale": 0.1},
         "reactor.peak_temperature": {"scale": "2 K"},
     },
-    "economics": "cumene",
 }
 _HDPE: dict[str, Any] = {
     "scenario": {

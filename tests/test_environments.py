@@ -59,13 +59,21 @@ def test_actions_span_their_ranges_and_the_end_truncates():
 def test_the_economic_reward_is_the_money_of_a_step_on_the_truth(plant):
     noisy = QUIET | {"instruments": [{"tags": "*.flow", "bias": "+10 %"}]}
     options = {"scenario": noisy, "actions": {"c1.reflux_to_feed": [0.2, 0.26]}}
-    env = make(**options, reward="economic", economics=None, prices={FLOW: -3})
+    env = make(**options, reward="economic", prices={FLOW: -3})
     seen = env.reset(seed=1)[0]
     assert seen[0] == pytest.approx(1.1 * 101.93)
     assert env.step([0])[1] == pytest.approx(-3 * 101.93 / 6)
     bundled = make(scenario=QUIET, reward="economic", actions={FLOW: [101.92, 101.94]})
     bundled.reset(seed=1)
     assert bundled.step([0])[1] == pytest.approx(2100 / 6, rel=0.01)
+
+
+def test_the_twin_earns_what_the_plant_does(model):
+    options = {"scenario": QUIET, "reward": "economic", "actions": {FLOW: [101.92, 101.94]}}
+    plant, twin = make(**options), make("CumeneTwin", model=model, **options)
+    for env in (plant, twin):
+        env.reset(seed=1)
+    assert twin.step([0])[1] == pytest.approx(plant.step([0])[1], rel=0.01)
 
 
 def test_a_trip_terminates_and_costs_each_step_that_is_left():

@@ -62,6 +62,10 @@ def _dew_temperature(mixture: Mixture, liquid: Stream) -> Expr:
     return 1 / estimate
 
 
+def with_accounts(twin: Plant) -> Plant:
+    return twin.with_units([_Accounts([each for each in twin.units if isinstance(each, Splitter)])])
+
+
 class EconomicTwin:
     """The static twin as `plant`, with the `goals` and the `region` narrowed to its training."""
 
@@ -70,7 +74,7 @@ class EconomicTwin:
             raise InputError("a non-predictive model cannot be optimised")
         twin = build_twin(model.static(), full)
         splitters = [unit for unit in twin.units if isinstance(unit, Splitter)]
-        self.plant = twin.with_units([_Accounts(splitters)])
+        self.plant = with_accounts(twin)
         self.require([*goals.prices, *goals.limits], list(region.ranges))
         domains = [each.model.domain.ranges for each in splitters if each.model.domain]
         verdicts = [unit.ranges for unit in twin.units if isinstance(unit, Verdict)]
