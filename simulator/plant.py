@@ -78,6 +78,11 @@ class Plant:
     tolerance: float = field(default=1e-6, repr=False)
     """The relative tolerance with which it is integrated."""
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.design, Design):
+            found = type(self.design).__name__
+            raise InputError(f"{self.name}: design: expected Design(name, values), not a {found}")
+
     @property
     def tags(self) -> Mapping[str, Tag]:
         """What a historian of this plant records."""

@@ -1,4 +1,6 @@
 import json
+import re
+import runpy
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -131,6 +133,20 @@ class Tank:
 def tank(example, fault=""):
     fluid = example("still/still.py")["BENZENE"]
     return sim.Plant("tank", [fluid], [Tank(fault)], {}, sim.Design("usual", {}))
+
+
+def test_the_manuals_heater_closes_its_energy_balance():
+    page = (Path(__file__).parents[1] / "docs" / "own-plants.md").read_text(encoding="utf-8")
+    names = {"__name__": __name__}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
+    still = runpy.run_path(str(STILL / "still.py"))["plant"]
+    feed, heater = still.units[:2], names["LiquidHeater"]("heater", "feed", "warm")
+    values = {n: v for n, v in still.design.values.items() if n.startswith(("feed", "fc_feed"))}
+    parts = "heated", still.components, [*feed, heater], {"feed": "Feed", "warm": "Warm"}
+    state = sim.Plant(*parts, sim.Design("usual", values)).steady()
+    assert state["warm.temperature"] == pytest.approx(90 + 20 * 36 / ((161.3 + 184.1) / 2))
+    with pytest.raises(InputError, match=r"expected Design\(name, values\), not a dict"):
+        sim.Plant(*parts, values)
 
 
 def test_a_unit_of_ones_own_meets_its_closed_form(example):
