@@ -38,22 +38,21 @@ def plot(
     from ..historian import plot_historian
     from ..historian.reading import read_table
     from ..scenarios import layout, load_simulation
+    from ..scenarios.figures import trends
 
     check_picture("--out", out, force)
     is_stored = file.name.startswith(f"{layout.HISTORIAN}.") and file.exists()
     is_stored = is_stored and (file.parent / layout.MANIFEST).is_file()
-    is_plain = not (truth or events or read.keywords)
-    if is_plain and (is_stored or (file / layout.MANIFEST).is_file()):
+    overlaid = truth and read(truth)
+    logged = events and read_table(events, _DATED).rename(columns=str.lower)
+    if not read.keywords and (is_stored or (file / layout.MANIFEST).is_file()):
         result = load_simulation(file.parent if is_stored else file)
-        figure = result.plot(tags or None, rows=_rows(result.labels, start, until, run))
+        rows = _rows(result.labels, start, until, run)
+        figure = trends(result, tags or None, rows, overlaid, logged)
     else:
         table = read(file)
-        figure = plot_historian(
-            table.iloc[_rows(table, start, until, run)],
-            tags or None,
-            truth=truth and read(truth),
-            events=events and read_table(events, _DATED).rename(columns=str.lower),
-        )
+        table = table.iloc[_rows(table, start, until, run)]
+        figure = plot_historian(table, tags or None, truth=overlaid, events=logged)
     save_picture(figure, out)
     print(f"Wrote {out}")
 

@@ -153,9 +153,10 @@ def steady(
         print(json.dumps(content | {"inputs": state.inputs} | ends, indent=2))
         return
     declared = {**chosen.inputs, **chosen.tags}
+    words = {n: each.choices[round(state[n])] for n, each in chosen.inputs.items() if each.choices}
     rows = (
         [name, value, *(end.get(name, "") for end in ends.values()), declared[name].unit]
-        for name, value in state.items()
+        for name, value in {**state, **words}.items()
     )
     headings = ["Tag or input", "Value", *(f"90 % {key}" for key in ends), "Unit"]
     print_table(headings, rows, f"<>{'>' * len(ends)}<")

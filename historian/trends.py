@@ -83,25 +83,30 @@ def _within(times: pd.Index, index: pd.Index, name: str) -> np.ndarray:
         raise InputError(f"{name}: its times are {found}") from None
 
 
+def checked_events(events: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Those with a time, each with an end, in the time zone of the historian's `index`."""
+    if lacking := [key for key in (TIME, "input") if key not in events]:
+        raise InputError(f"events: the table lacks the column {listed(lacking)}")
+    rows = events.dropna(subset=TIME)
+    _within(pd.Index(rows[TIME]), index, "events")
+    rows = rows.assign(end=rows.get("end", rows[TIME]).fillna(rows[TIME]))
+    if zone := getattr(index, "tz", None):
+        zoned = {key: pd.DatetimeIndex(rows[key]).tz_convert(zone) for key in (TIME, "end")}
+        rows = rows.assign(**zoned)
+    return rows
+
+
 def _moves(events: pd.DataFrame | None, index: pd.Index) -> pd.DataFrame:
     """Each event's lane, and the places of its start and end. A stop has its kind as its lane."""
     from .drawing import is_axis, places_of
 
     if events is None or not len(events) or not is_axis(index):
         return pd.DataFrame(columns=["lane", "start", "end"])
-    if lacking := [key for key in (TIME, "input") if key not in events]:
-        raise InputError(f"events: the table lacks the column {listed(lacking)}")
-    rows = events.dropna(subset=TIME)
-    starts, ends = pd.Index(rows[TIME]), pd.Index(rows.get("end", rows[TIME]).fillna(rows[TIME]))
-    _within(starts, index, "events")
+    rows = checked_events(events, index)
+    starts, ends = pd.Index(rows[TIME]), pd.Index(rows["end"])
     seen = (starts <= index[-1] + (index[-1] - index[0]) / max(len(index), 1)) & (ends >= index[0])
     lanes = rows["input"].replace("", None).fillna(rows.get("kind", "event")).astype(str)
-    columns = {"start": starts, "end": ends}
-    zone = getattr(index, "tz", None)
-    placed = {
-        key: places_of(pd.DatetimeIndex(each).tz_convert(zone) if zone else each, ordered=True)
-        for key, each in columns.items()
-    }
+    placed = {"start": places_of(starts, ordered=True), "end": places_of(ends, ordered=True)}
     return pd.DataFrame({"lane": lanes.to_numpy(), **placed}).loc[seen]
 
 

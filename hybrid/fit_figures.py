@@ -88,8 +88,7 @@ def held_out(points: pd.DataFrame, tags: Sequence[Tag]) -> Figure:
         below.plot(valid["plant"], error, ".", color=BLUE)
         below.set_title("At the valid points", fontsize=10)
         below.axhline(0, color=GREY, linewidth=0.8)
-        below.set(xscale=above.get_xscale(), xlim=above.get_xlim())
-        below.xaxis.set_major_formatter("{x:g}")
+        below.sharex(above)
         below.set(xlabel=f"Plant, {tag.unit}", ylabel="Error and 90 % interval, %")
     return with_legend(figure, panels[0, 0])
 

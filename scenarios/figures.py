@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from ..common.plotting import BLUE, grid, label
 from ..historian import plot_historian
 from ..historian.table import matching
+from ..historian.trends import checked_events
 from ..simulator.variables import Input
 
 if TYPE_CHECKING:
     from .results import Simulation
 
-_SHOWN, _INPUTS_SHOWN = 7, 3
+_SHOWN, _INPUTS_SHOWN = 8, 3
 _TRACE = 1e-5
 
 
@@ -32,29 +33,45 @@ def schedule(values: pd.DataFrame, inputs: Sequence[Input]) -> Figure:
     return figure
 
 
-def trends(result: "Simulation", tags: str | Sequence[str] | None, rows: slice) -> Figure:
+def trends(
+    result: "Simulation",
+    tags: str | Sequence[str] | None,
+    rows: slice,
+    other_truth: pd.DataFrame | None = None,
+    more_events: pd.DataFrame | None = None,
+) -> Figure:
     units = {name: each["unit"] for name, each in result.manifest["tags"].items()}
     truth = result.truth.iloc[rows]
     names = _telling(truth, result.events, units) if tags is None else matching(tags, units)
     readings = result.historian[names].iloc[rows]
     readings.attrs["units"] = units
-    overlaid = truth if result.manifest["instruments"] else None
+    overlaid = truth if other_truth is None and result.manifest["instruments"] else other_truth
+    events = result.events
+    if more_events is not None:
+        events = pd.concat([events, checked_events(more_events, truth.index)], ignore_index=True)
     faults = result.labels["faults"].iloc[rows]
-    return plot_historian(readings, names, truth=overlaid, events=result.events, faults=faults)
+    return plot_historian(readings, names, truth=overlaid, events=events, faults=faults)
 
 
 def _telling(truth: pd.DataFrame, events: pd.DataFrame, units: dict[str, str]) -> list[str]:
-    """The inputs that were moved, and then the tags that moved most, each of another kind."""
-    names = [name for name in events["input"].unique() if name in units][:_INPUTS_SHOWN]
+    """The inputs that were moved, the tags that are to follow them, and those that moved most.
+
+    Of the last, those of another unit and kind go first, so that few panels look alike.
+    """
+    moved = [name for name in events["input"].unique() if name in units]
+    stems = (name.removesuffix("_setpoint").removesuffix("_target") for name in moved)
+    followers = [name for name in stems if name in units and name not in moved]
+    inputs = [name for name in moved if name.rpartition("_")[0] not in followers][:_INPUTS_SHOWN]
     values = truth[
         [name for name in units if ".flow." not in name and not name.endswith(".output")]
     ]
     is_heat = np.array([units[name] == "degC" for name in values.columns])
     sizes = values.abs().mean().where(~is_heat, 30.0)
     movement = (values.std() / sizes)[sizes > _TRACE].sort_values(ascending=False, kind="stable")
-    for name in map(str, movement.index):
+    ranked, names = [str(name) for name in movement.index if name not in moved], []
+    for name in ranked:
         owner = name.partition(".")[0]
         taken = [units[each] == units[name] for each in names]
         if sum(taken) < 2 and not any(each.startswith(f"{owner}.") for each in names):
             names.append(name)
-    return names[:_SHOWN]
+    return list(dict.fromkeys([*inputs, *followers, *names, *ranked]))[:_SHOWN]

@@ -9,6 +9,7 @@ from ..common.errors import InputError, SolverError, TripError, shown
 from ..common.quantities import clock, duration
 from .integration import Integration
 from .plant import Plant
+from .plants import load_plant
 from .state import State
 from .steady import SteadyState
 
@@ -24,8 +25,8 @@ class Stepper:
     first changes. With `compiled`, the equations run as C code if there is a compiler. `tolerance`
     is by default the plant's.
 
-    >>> from planttwin.simulator import Stepper, load_plant
-    >>> stepper = Stepper(load_plant("cumene"), "2 min")
+    >>> from planttwin.simulator import Stepper
+    >>> stepper = Stepper("cumene", "2 min")
     >>> tags = stepper.step({"fresh_c3.flow": 105})
     >>> stepper.time, round(tags["fresh_c3.flow"])
     (120.0, 105)
@@ -33,7 +34,7 @@ class Stepper:
 
     def __init__(
         self,
-        plant: Plant,
+        plant: Plant | str,
         period: float | str,
         start: SteadyState | State | None = None,
         *,
@@ -43,7 +44,7 @@ class Stepper:
     ) -> None:
         if tolerance is not None and not 1e-12 <= tolerance <= 1e-3:
             raise InputError(f"tolerance: expected 1e-12 to 1e-3, but found {shown(tolerance)}")
-        self.plant = plant
+        self.plant = plant = load_plant(plant) if isinstance(plant, str) else plant
         self.period = _seconds(period)
         self._start = plant.steady() if start is None else start
         self._always_free = {plant.input(name).name for name in moved}

@@ -45,6 +45,12 @@ def test_a_simulation_is_drawn_with_its_truth_events_and_faults(stored):
     assert shaded.vertices[:, 0].min() == pytest.approx(date2num(result.truth.index[61]), abs=1e-6)
 
 
+def test_a_moved_setpoint_is_drawn_as_the_tag_that_follows_it():
+    step = {"at": "10 min", "set": "flash.temperature_setpoint", "by": "+1 K"}
+    result = scenarios.simulate(SCENARIO | {"duration": "30 min", "events": [step]})
+    assert result.plot().axes[1].get_title("left") == "flash.temperature"
+
+
 def test_a_long_trend_is_thinned_but_keeps_its_spike_and_its_gap():
     values = np.random.default_rng(1).normal(size=33_000)
     values[12_345], values[20_000:21_000] = 40, np.nan
@@ -86,6 +92,26 @@ def test_the_command_takes_a_folder_or_any_file(stored, tmp_path):
     ]:
         refused = plot(folder, *words)
         assert (refused.exit_code, cause in refused.output) == (2, True)
+
+
+def test_a_users_events_are_added_to_a_simulations(stored, tmp_path):
+    log, out = tmp_path / "log.csv", tmp_path / "a.svg"
+    log.write_text("time,input\n2025-01-01 00:30,Shift change\n")
+    assert plot(stored[1], "--events", log, "--out", out).exit_code == 0
+    shown = ("Truth", "fault: decay", "reactor.activity", "Shift change")
+    assert all(f"<!-- {text} -->" in out.read_text() for text in shown)
+    log.write_text("time,what\n2025-01-01 00:30,Shift change\n")
+    assert (
+        "lacks the column input" in plot(stored[1], "--events", log, "--out", out, "--force").output
+    )
+
+
+def test_the_date_of_a_whole_day_is_not_the_next_ones():
+    figure = plot_historian(
+        pd.DataFrame({"a": range(25)}, pd.date_range("2025", periods=25, freq="h"))
+    )
+    png(figure)
+    assert figure.axes[0].xaxis.get_offset_text().get_text() == "2025-Jan-01"
 
 
 def test_every_public_class_with_a_table_is_a_result():

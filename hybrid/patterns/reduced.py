@@ -15,6 +15,7 @@ from scipy import stats
 from ...common.documents import Schema
 from ...common.errors import InputError, unknown
 from ...common.files import PathLike, output_folder, write_json
+from ...common.results import Result
 from ...common.stored import read_stored
 from ...historian.table import matching
 from ...simulator import Plant
@@ -34,7 +35,7 @@ _SOBOL_SAMPLES = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class ReducedModel:
+class ReducedModel(Result):
     """Tags of a plant as algebraic functions of the inputs in `ranges`.
 
     `sweep` has a row for each steady state that was sought: the inputs, the tags, whether it was
@@ -111,6 +112,9 @@ class ReducedModel:
         return pd.DataFrame(
             {tag: shares(tag) for tag in self.tags}, pd.Index(self.ranges, name="input")
         )
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.scores
 
     def plot(self) -> "Figure":
         """By tag: the model against the plant on the test points, and the inputs' importance."""
