@@ -59,9 +59,9 @@ def _telling(truth: pd.DataFrame, events: pd.DataFrame, units: dict[str, str]) -
     Of the last, those of another unit and kind go first, so that few panels look alike.
     """
     moved = [name for name in events["input"].unique() if name in units]
-    stems = (name.removesuffix("_setpoint").removesuffix("_target") for name in moved)
-    followers = [name for name in stems if name in units and name not in moved]
-    inputs = [name for name in moved if name.rpartition("_")[0] not in followers][:_INPUTS_SHOWN]
+    stems = {name: name.removesuffix("_setpoint").removesuffix("_target") for name in moved}
+    followers = [name for name in stems.values() if name in units and name not in moved]
+    inputs = [name for name in moved if stems[name] not in followers][:_INPUTS_SHOWN]
     values = truth[
         [name for name in units if ".flow." not in name and not name.endswith(".output")]
     ]

@@ -1,6 +1,5 @@
 import json
 import re
-import runpy
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -135,11 +134,11 @@ def tank(example, fault=""):
     return sim.Plant("tank", [fluid], [Tank(fault)], {}, sim.Design("usual", {}))
 
 
-def test_the_manuals_heater_closes_its_energy_balance():
+def test_the_manuals_heater_closes_its_energy_balance(example):
     page = (Path(__file__).parents[1] / "docs" / "own-plants.md").read_text(encoding="utf-8")
     names = {"__name__": __name__}
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
-    still = runpy.run_path(str(STILL / "still.py"))["plant"]
+    still = example("still/still.py")["plant"]
     feed, heater = still.units[:2], names["LiquidHeater"]("heater", "feed", "warm")
     values = {n: v for n, v in still.design.values.items() if n.startswith(("feed", "fc_feed"))}
     parts = "heated", still.components, [*feed, heater], {"feed": "Feed", "warm": "Warm"}

@@ -139,7 +139,8 @@ class SoftSensor(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """Estimate each row from it and those above it, with no new lab value. Nothing changes."""
         table = self._table(X)
-        return self._through(table, np.full(len(table), np.nan))[1][:, 0]
+        values, labs = values_of(table, self.tags_), np.full(len(table), np.nan)
+        return self._through(values, self._clock.breaks(table), labs)[1][:, 0]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R2 of `predict`, on the rows that have a lab value."""
@@ -234,9 +235,10 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         """Also gives a linear sensor's coefficients, from each row at which they changed."""
         table, first = self._table(X), self._state.model
         labs = np.full(len(table), np.nan) if y is None else labs_of(y, table)
-        self._state, estimates, fits = self._through(table, labs)
+        values = values_of(table, self.tags_)
+        self._state, estimates, fits = self._through(values, self._clock.breaks(table), labs)
         self._clock = self._clock.after(table)
-        values, fits = values_of(table, self.tags_), {0: first} | fits
+        fits = {0: first} | fits
         warn_if_dead(self.tags_, values, table.index)
         warn_if_beyond(self.tags_, beyond(values, fits), table.index)
         fits = fits if self._state.recipe.method in LINEAR else {}
@@ -247,13 +249,12 @@ class SoftSensor(RegressorMixin, BaseEstimator):
         )
 
     def _through(
-        self, table: pd.DataFrame, labs: np.ndarray
+        self, values: np.ndarray, broken: np.ndarray, labs: np.ndarray
     ) -> tuple[State, np.ndarray, dict[int, Model]]:
         state, parts, fits = self._state, [], {}
-        values, broken = values_of(table, self.tags_), self._clock.breaks(table)
         # Limiting the threads takes longer than a few rows do.
-        with threadpool_limits(1) if len(table) > 100 else nullcontext():
-            for first in range(0, len(table), _ROWS_AT_A_TIME):
+        with threadpool_limits(1) if len(values) > 100 else nullcontext():
+            for first in range(0, len(values), _ROWS_AT_A_TIME):
                 rows = slice(first, first + _ROWS_AT_A_TIME)
                 state, estimates = state.advance(values[rows], broken[rows], labs[rows])
                 parts.append(estimates.table)

@@ -77,7 +77,7 @@ def optimize(
     """Find the most profitable steady state that keeps the limits, and that the loops can hold.
 
     `economics` is a file, a bundled name or a dict; by default, the plant's bundled one. `fixed`
-    sets inputs, such as disturbances, and a free input that it names is no longer free. With a
+    sets inputs, such as disturbances, and holds any free input that it names. With a
     `model`, its twin is optimised, inside its validity domain. The search is local. Raises
     SolverError, with the limits at fault, if it finds no optimum.
     """
