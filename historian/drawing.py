@@ -35,7 +35,7 @@ def gaps_in(table: pd.DataFrame) -> np.ndarray:
     return gaps if 10 * len(gaps) < len(table) else gaps[:0]
 
 
-class _Dates(ConciseDateFormatter):
+class DateFormatter(ConciseDateFormatter):
     """The date in the corner is that of the first tick. The last may be the next day's midnight."""
 
     def format_ticks(self, values: Any) -> list[str]:
@@ -46,7 +46,7 @@ def label_places(axes: Any, index: pd.Index, named: bool = True) -> None:
     kind = index.dtype.kind if is_axis(index) else ""
     if kind == "M":
         locator = AutoDateLocator()
-        axes.xaxis.set(major_locator=locator, major_formatter=_Dates(locator))
+        axes.xaxis.set(major_locator=locator, major_formatter=DateFormatter(locator))
     elif kind in ("", "i", "u"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if named:

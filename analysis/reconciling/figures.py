@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from ...common.plotting import BLUE, GREEN, GREY, ORANGE, RED, grid, label, with_legend
+from ...historian.drawing import DateFormatter
 from .gross_errors import critical
 from .results import Reconciliation
 
@@ -101,7 +102,7 @@ def _across(axes: Any, index: pd.Index) -> Any:
     """The rows' places on a horizontal axis, which this also labels."""
     if isinstance(index, pd.DatetimeIndex) and index.is_unique:
         locator = AutoDateLocator(minticks=3, maxticks=7)
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes.xaxis.set(major_locator=locator, major_formatter=DateFormatter(locator))
         return index.tz_localize(None)
     if isinstance(index, pd.TimedeltaIndex) and index.is_unique:
         axes.set_xlabel("Hours")
