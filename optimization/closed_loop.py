@@ -22,8 +22,11 @@ FAILURE, SOLVE_TIME = "failure", "solve_time"
 
 def run_loop(
     scenario: Scenario, name: str, controller: Controller | None, period: float, progress: Progress
-) -> tuple[Run, PlanttwinError | None]:
-    """Give the run, and any error that stopped it. With no controller it is one long step."""
+) -> tuple[Run, PlanttwinError | None, LiveRun]:
+    """Give the run, any error that stopped it, and the LiveRun, from which it can be stored.
+
+    With no controller it is one long step. A Run holds no solver, so that it can be pickled.
+    """
     whole = round(scenario._samples * scenario.sample_every, 6)
     live = LiveRun(scenario, whole if controller is None else period)
     title, steps = (
@@ -45,7 +48,10 @@ def run_loop(
     log = pd.DataFrame(list(rows.values()) or {FAILURE: pd.array([], "str"), SOLVE_TIME: []})
     log.index = clock_of(scenario).stamps(1, list(rows))
     tables = live.truth, live.historian, live.labels, log
-    return Run(scenario.name, name, *tables, live, stop=str(stop or "")), stop
+    movement: dict[str, float] = {}
+    for key, write in live._writes:
+        movement[key] = movement.get(key, 0.0) + abs(write.after - write.before)
+    return Run(scenario.name, name, *tables, movement, stop=str(stop or "")), stop, live
 
 
 def _ask(

@@ -12,7 +12,7 @@ from ..common.errors import InputError, PlanttwinError, shown, unknown
 from ..common.files import PathLike, check_folder, output_folder, remove
 from ..common.results import Result
 from ..historian.writing import write_table
-from ..scenarios import layout
+from ..scenarios import LiveRun, layout
 from ..scenarios.live_files import store
 from ..scenarios.simulation import Progress
 from .closed_loop import LOOPS, run_loop
@@ -97,12 +97,13 @@ def run_control(
         for scenario in file.problem.scenarios.values()
         for name, controller in chosen.items()
     }
-    runs = {key: run for key, (run, _) in done.items()}
+    runs = {key: run for key, (run, _, _) in done.items()}
     findings = [each for design in designs for each in design.review([*runs.values()], report)]
     result = ControlResult(score([*runs.values()], file.problem), runs, findings, file)
     if out is not None:
-        _write(result, output_folder(out, FILES, force), force)
-    _raise_if_stopped({key: stop for key, (_, stop) in done.items() if stop}, result)
+        lives = {key: live for key, (_, _, live) in done.items()}
+        _write(result, lives, output_folder(out, FILES, force), force)
+    _raise_if_stopped({key: stop for key, (_, stop, _) in done.items() if stop}, result)
     return result
 
 
@@ -148,7 +149,9 @@ def _choose(
     return chosen, designs
 
 
-def _write(result: ControlResult, folder: Path, force: bool) -> None:
+def _write(
+    result: ControlResult, lives: Mapping[tuple[str, str], LiveRun], folder: Path, force: bool
+) -> None:
     for name in (*layout.FILES, _LOG):
         for stale in (folder / RUNS).glob(f"*/*/{name}"):
             remove(stale)
@@ -157,7 +160,7 @@ def _write(result: ControlResult, folder: Path, force: bool) -> None:
                 stale.parent.parent.rmdir()
     for run in result.runs.values():
         place = output_folder(folder / RUNS / run.scenario / run.controller, (), force)
-        store(run._live, place, force)
+        store(lives[run.scenario, run.controller], place, force)
         write_table(run.log, place / _LOG)
     write_table(result.to_pandas(), folder / SCORES)
     tables = {f"{each.name}.csv": each.table for each in result.findings if each.table is not None}

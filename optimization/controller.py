@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import pandas as pd
 
 from ..common.documents import Document
-from ..scenarios import LiveRun, Readings, Scenario
+from ..scenarios import Readings, Scenario
 from ..scenarios.simulation import Progress
 from ..simulator import Plant
 from .goals import Goals
@@ -66,7 +66,8 @@ class Run:
     historian: pd.DataFrame
     labels: pd.DataFrame
     log: pd.DataFrame
-    _live: LiveRun = field(repr=False, compare=False)
+    _movement: Mapping[str, float] = field(repr=False)
+    """By input, the sum of the changes, each from the value that it then had."""
     stop: str = ""
     """Why the plant tripped or its solver failed, if so."""
 

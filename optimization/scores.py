@@ -28,7 +28,7 @@ def score(runs: Sequence[Run], problem: Problem) -> pd.DataFrame:
         | _profit(run.truth, baselines[run.scenario].truth, goals)
         | {tag + SUFFIX: total for tag, total in totals(run.truth, problem.plant).items()}
         | _solves(run.log)
-        | {f"{name}:movement": _movement(run, name) for name in moved(run, problem.plant)}
+        | {f"{name}:movement": run._movement.get(name, 0.0) for name in moved(run, problem.plant)}
         for run in runs
     ]
     scores = pd.DataFrame(rows).set_index(["scenario", "controller"])
@@ -87,11 +87,6 @@ def _solves(log: pd.DataFrame) -> dict[str, Any]:
         "median_solve_time": log[SOLVE_TIME].median(),
         "worst_solve_time": log[SOLVE_TIME].max(),
     }
-
-
-def _movement(run: Run, name: str) -> float:
-    """The sum of the changes, up and down, each from the value that the input then had."""
-    return sum(abs(each.after - each.before) for key, each in run._live._writes if key == name)
 
 
 def verdict(scores: pd.DataFrame, currency: str) -> Iterator[str]:

@@ -1,4 +1,5 @@
 import math
+import pickle
 import re
 from pathlib import Path
 
@@ -94,6 +95,10 @@ def test_a_runs_folder_is_a_simulation_with_the_moves_as_events(tripped):
     stored = load_simulation(tripped[1] / "runs" / "quiet" / "late")
     assert stored.events["input"].tolist() == [SETPOINT]
     assert stored.plot(SETPOINT).axes[-1].get_ylabel() == "°C"
+
+
+def test_a_result_can_come_back_from_a_worker_process(tripped):
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(tripped[0])).scores, tripped[0].scores)
 
 
 def test_every_controller_meets_the_same_noise(tripped):
